@@ -1,0 +1,47 @@
+"""How numerical kernels are compiled, and the array types that they share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Genes = NDArray[np.int16]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without Numba's runtime a kernel cannot allocate, but neither does it count references to each
+# array that it passes on or slices, which would take longer than the arithmetic.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function for Python to call, and cache it. It fills arrays that it is given.
+
+    Arithmetic is strict IEEE, so vector and scalar code give the same bits.
+    """
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # Numba found no folder that it may write its cache to.
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function for kernels to call."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into each kernel that calls it."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def summing_helper(function: Function) -> Function:
+    """Compile a helper with leave to reorder its sums, which lets them vectorise."""
+    return register_jitable(fastmath={"reassoc", "contract", "nsz", "nnan"}, **_OPTIONS)(function)

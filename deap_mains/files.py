@@ -1,0 +1,127 @@
+"""Reading files as people save them, and writing them so that nothing is lost."""
+
+import codecs
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+MAX_NETWORK_BYTES = 200_000_000
+MAX_TABLE_BYTES = 20_000_000
+
+# These codecs keep the mark as U+FEFF, so that text encodes back to the same bytes.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+BYTE_ORDER_MARK = "\ufeff"
+
+
+def read_bytes(path: FilePath, limit: int = MAX_TABLE_BYTES) -> bytes:
+    """Read a user's file of at most `limit` bytes."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{file} is a folder. Name a file in it.")
+        with file.open("rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > limit
+            data = b"" if too_large else stream.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{file}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}.") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{str(file)!r} is not a valid path.") from None
+    if too_large or len(data) > limit:
+        raise InputError(
+            f"{file} is larger than the limit of {limit // 1_000_000} MB. Is it the right file?"
+        )
+    return data
+
+
+def decode(data: bytes, name: str) -> tuple[str, str]:
+    """Return a file's text, with any byte-order mark, and the codec that encodes it back."""
+    wide = next((codec for mark, codec in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
+    if wide:
+        try:
+            return data.decode(wide), wide
+        except UnicodeDecodeError:
+            raise InputError(f"{name} is damaged {wide} text. Save it again as UTF-8.") from None
+    for codec in ("utf-8", "cp1252"):
+        try:
+            return data.decode(codec), codec
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1"), "latin-1"
+
+
+def read_text(path: FilePath) -> str:
+    """Read a small text file in any common encoding, with "\\n" for every line end."""
+    text, _ = decode(read_bytes(path), str(path))
+    text = text.lstrip(BYTE_ORDER_MARK).rstrip("\0\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    start = data[:400].rstrip(b"\0")
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and not min(even, odd):
+        return "utf-16-le" if odd else "utf-16-be"
+    return None
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Write a file so that a crash leaves either the old one or the whole new one."""
+    data = content.encode("utf-8") if isinstance(content, str) else content
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror}. Free it, or choose another place."
+        ) from None
+
+
+def refuse_existing(paths: list[Path]) -> None:
+    """Refuse to go on if any of these files exists."""
+    for path in paths:
+        if path.exists():
+            raise InputError(
+                f"{path} exists already. Choose another place, or ask to overwrite it"
+                " (--overwrite; in Python, overwrite=True)."
+            )
+
+
+def read_versioned_json(path: Path, newest_version: int) -> dict[str, Any]:
+    """Read one of our own JSON files, which a later release may have written."""
+    data = read_bytes(path, 2 * MAX_NETWORK_BYTES)
+    try:
+        content = json.loads(data)
+        too_new = content["format_version"] > newest_version
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{path} is damaged, or deap-mains did not write it. Restore it or move it away."
+        ) from None
+    if too_new:
+        raise InputError(
+            f"{path} has format version {content['format_version']}, and this release reads up"
+            f" to {newest_version}. Upgrade deap-mains."
+        )
+    return content

@@ -1,0 +1,1 @@
+"""Designs in; heads, flows, violations and sensitivities out."""

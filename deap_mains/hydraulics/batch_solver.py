@@ -1,0 +1,103 @@
+"""A steady-state solver that takes a whole population at once."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..compiled import Floats, Genes
+from ..errors import InputError, listed
+from ..network import library as en
+from ..network.model import Network
+from ..network.topology import build_graph, supplied_nodes
+from . import headloss as law
+from .batch_kernel import Load, make_lanes, solve_designs
+from .epanet_solver import EpanetSolver
+from .loading import Loading
+from .sizing import Sizing
+from .skeleton import build_skeleton, spread_demands
+
+_BLOCK = 32
+_FEWEST_FOR_A_BLOCK = 4
+_TYPICAL_GRADIENT = 0.005
+_LINK_NAMES = {en.CHECK_VALVE: "check valve", en.PUMP: "pump", en.PRV: "PRV", en.PSV: "PSV"}
+_LINK_NAMES |= {en.PBV: "PBV", en.FCV: "FCV", en.GPV: "GPV"}
+
+
+def unsupported(network: Network, loadings: Sequence[Loading]) -> Iterator[str]:
+    """Name each thing in a problem that the batch solver does not model."""
+    passive = np.isin(network.link_kinds, (en.PIPE, en.TCV)) | network.always_closed
+    passive |= network.is_open_valve & (network.link_kinds != en.GPV)
+    for link in np.flatnonzero(~passive):
+        yield f"{_LINK_NAMES[network.link_kinds[link]]} {network.link_ids[link]}"
+    for link in np.flatnonzero(network.controlled & passive):
+        yield f"the control on link {network.link_ids[link]}"
+    for node in np.flatnonzero(network.emitters):
+        yield f"the emitter at {network.node_ids[node]}"
+    for node in np.flatnonzero(network.full_or_empty):
+        yield f"tank {network.node_ids[node]}, which starts full or empty"
+    if any(loading.times != range(1) for loading in loadings):
+        yield "an extended period (choose one time; with tanks, time 0)"
+
+
+class BatchSolver:
+    """Heads in m and flows in m³/s. EPANET solves any design that does not converge here."""
+
+    def __init__(
+        self, network: Network, sizing: Sizing, loadings: Sequence[Loading], epanet: EpanetSolver
+    ) -> None:
+        if faults := list(unsupported(network, loadings)):
+            raise InputError(
+                f"The batch engine does not model {listed(faults)} in {network.name}."
+                " Use the wntr engine."
+            )
+        self._network, self._epanet = network, epanet
+        nodes, decisions = len(network.node_ids), len(sizing.option_counts)
+        reached = supplied_nodes(build_graph(network), np.ones(len(network.ends), dtype=np.bool_))
+        used = reached[network.ends[:, 0]]
+        self._skeleton = build_skeleton(network.ends, network.junction_count, nodes, used)
+        self._laws = _laws_by_step(network, sizing)[:, self._skeleton.links].copy()
+        self._decision_of = sizing.decision_of[self._skeleton.links] % (decisions + 1)
+        self._darcy = network.formula == en.DARCY_WEISBACH
+        self._block = make_lanes(self._skeleton, decisions, nodes, _BLOCK)
+        self._single = make_lanes(self._skeleton, decisions, nodes, 1)
+        largest = (sizing.option_counts - 1).astype(np.int16)
+        self._loads = {loading.name: self._load(loading, largest) for loading in loadings}
+
+    def _load(self, loading: Loading, design: Genes) -> Load:
+        junctions = self._network.junction_count
+        demands, heads = self._epanet.boundary(design, loading._replace(lost_link=-1))
+        heads[:junctions] = 0.0
+        lost = np.flatnonzero(self._skeleton.links == loading.lost_link)
+        offsets, row_demands = spread_demands(self._skeleton, demands)
+        return Load(offsets, row_demands, heads, junctions, int(lost[0]) if len(lost) else -1)
+
+    def solve(self, designs: Genes, loading: Loading, with_flows: bool) -> tuple[Floats, Floats]:
+        """As `EpanetSolver.solve`."""
+        network = self._network
+        heads = np.empty((len(designs), len(network.node_ids)))
+        flows = np.zeros((len(designs), len(network.link_ids) * with_flows))
+        lanes = self._block if len(designs) >= _FEWEST_FOR_A_BLOCK else self._single
+        solve_designs(
+            self._skeleton, self._laws, self._decision_of, self._darcy, self._loads[loading.name],
+            lanes, designs, heads, flows,
+        )  # fmt: skip
+        heads, flows = heads[:, None], flows[:, None]
+        failed = np.isnan(heads[:, 0, 0])
+        if failed.any():
+            heads[failed], flows[failed] = self._epanet.solve(designs[failed], loading, with_flows)
+        return heads, flows
+
+
+def _laws_by_step(network: Network, sizing: Sizing) -> Floats:
+    """Laws by term, link and option, with a closed option and the first guess's slope added."""
+    laws = law.build_laws(network, sizing)
+    closed = np.broadcast_to(law.closed_law(), (len(laws), 1, law.TERMS))
+    terms = np.moveaxis(np.concatenate([laws, closed], axis=1), 2, 0)
+    # The line through each law at one gradient shares flow rightly between pipes side by side.
+    loss = _TYPICAL_GRADIENT * network.lengths[:, None]
+    if network.formula == en.HAZEN_WILLIAMS:
+        friction = terms[law.FRICTION] ** (1 / 1.852) * loss ** (0.852 / 1.852)
+    else:
+        friction = np.sqrt(0.02 * terms[law.FRICTION] * loss)
+    minor = np.sqrt(terms[law.QUADRATIC] * np.maximum(loss, _TYPICAL_GRADIENT))
+    return np.concatenate([terms, [friction + minor + terms[law.LINEAR] + law.LEAST_SLOPE]])

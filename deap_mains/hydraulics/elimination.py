@@ -1,0 +1,129 @@
+"""Gaussian elimination on a network's junction matrix, for many lanes at once.
+
+The matrix is a graph Laplacian plus a diagonal, so it is held as conductances: `weights` between
+nodes and `grounds` to the fixed heads. Eliminating a node only ever adds to these. Nothing
+cancels, even where a closed pipe meets a lossless valve 10¹⁵ times as conductive.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Floats, Ints, helper, inlined
+
+
+class Elimination(NamedTuple):
+    """The plan of a factorisation. Nodes are numbered in the order in which they go.
+
+    Node i joins the later nodes `rows[starts[i]:starts[i + 1]]`; each such pair is an entry.
+    `updates` lists, for each two entries of a node in turn, the entry that joins their rows.
+    `position` renumbers the original nodes; every fixed head becomes node `len(starts) - 1`.
+    By edge: `edge_ends` in the new numbers, lowest first, and its entry or -1 if it has none.
+    """
+
+    position: Ints
+    starts: Ints
+    rows: Ints
+    updates: Ints
+    edge_ends: Ints
+    edge_entries: Ints
+
+
+def plan_elimination(ends: Ints, unknowns: int, nodes: int) -> Elimination:
+    """Order the first `unknowns` nodes by minimum degree; the other nodes have fixed heads."""
+    order, joined = _minimum_degree(ends, unknowns)
+    position = np.full(nodes, unknowns, dtype=np.int64)
+    position[order] = np.arange(unknowns)
+    columns = [sorted(position[list(others)].tolist()) for others in joined]
+    pairs = [(node, row) for node, rows in enumerate(columns) for row in rows]
+    entries = {pair: entry for entry, pair in enumerate(pairs)}
+    updates = [entries[a, b] for rows in columns for n, a in enumerate(rows) for b in rows[n + 1 :]]
+    edge_ends = np.sort(position[ends], axis=1)
+    return Elimination(
+        position,
+        np.cumsum([0, *map(len, columns)], dtype=np.int64),
+        np.array([row for _, row in pairs], dtype=np.int64),
+        np.array(updates, dtype=np.int64),
+        edge_ends,
+        np.array([entries.get((a, b), -1) for a, b in edge_ends.tolist()], dtype=np.int64),
+    )
+
+
+def _minimum_degree(ends: Ints, unknowns: int) -> tuple[list[int], list[set[int]]]:
+    remaining: dict[int, set[int]] = {node: set() for node in range(unknowns)}
+    for first, second in ends.tolist():
+        if first != second and max(first, second) < unknowns:
+            remaining[first].add(second)
+            remaining[second].add(first)
+    queue = sorted((len(others), node) for node, others in remaining.items())
+    order, joined = [], []
+    while queue:
+        degree, node = heapq.heappop(queue)
+        if node not in remaining or degree != len(remaining[node]):
+            continue
+        order.append(node)
+        joined.append(remaining.pop(node))
+        for other in joined[-1]:
+            remaining[other] |= joined[-1]
+            remaining[other] -= {node, other}
+            heapq.heappush(queue, (len(remaining[other]), other))
+    return order, joined
+
+
+@helper
+def assemble(plan: Elimination, conductances: Floats, weights: Floats, grounds: Floats) -> None:
+    """Fill in the matrix from each edge's conductance. All arrays have lanes last."""
+    weights.fill(0.0)
+    grounds.fill(0.0)
+    for edge in range(len(plan.edge_entries)):
+        entry, first = plan.edge_entries[edge], plan.edge_ends[edge, 0]
+        if entry >= 0:
+            for lane in range(weights.shape[1]):
+                weights[entry, lane] += conductances[edge, lane]
+        elif first != plan.edge_ends[edge, 1]:
+            for lane in range(weights.shape[1]):
+                grounds[first, lane] += conductances[edge, lane]
+
+
+@helper
+def factorise(plan: Elimination, weights: Floats, grounds: Floats, shares: Floats, pivots: Floats) -> None:
+    """Factorise M = L·D·Lᵀ, giving `pivots` = 1/D and `shares` = -L. Uses up the other two."""
+    lanes, update = range(weights.shape[1]), 0
+    for node in range(len(plan.starts) - 1):
+        first, stop = plan.starts[node], plan.starts[node + 1]
+        for lane in lanes:
+            pivots[node, lane] = grounds[node, lane]
+        for entry in range(first, stop):
+            for lane in lanes:
+                pivots[node, lane] += weights[entry, lane]
+        for lane in lanes:
+            pivots[node, lane] = 1 / pivots[node, lane]
+        for entry in range(first, stop):
+            for lane in lanes:
+                shares[entry, lane] = weights[entry, lane] * pivots[node, lane]
+            add_product(grounds[plan.rows[entry]], shares[entry], grounds[node])
+            for other in range(entry + 1, stop):
+                add_product(weights[plan.updates[update]], shares[entry], weights[other])
+                update += 1
+
+
+@helper
+def substitute(plan: Elimination, shares: Floats, pivots: Floats, values: Floats) -> None:
+    """Solve M·x = `values` in place, in each lane."""
+    count = len(plan.starts) - 1
+    for node in range(count):
+        for entry in range(plan.starts[node], plan.starts[node + 1]):
+            add_product(values[plan.rows[entry]], shares[entry], values[node])
+    for node in range(count - 1, -1, -1):
+        for lane in range(values.shape[1]):
+            values[node, lane] *= pivots[node, lane]
+        for entry in range(plan.starts[node], plan.starts[node + 1]):
+            add_product(values[node], shares[entry], values[plan.rows[entry]])
+
+
+@inlined
+def add_product(total: Floats, first: Floats, second: Floats) -> None:
+    """total += first·second, lane by lane."""
+    for lane in range(len(total)):
+        total[lane] += first[lane] * second[lane]

@@ -1,0 +1,294 @@
+"""The network, linearised about one true solution.
+
+With each link's conductance p = dq/dh and M = AᵀPA, a link with incidence vector a sees the
+resistance R = aᵀM⁻¹a, and the rest of the network conducts c = 1/R - p between its ends. At another
+size its flow solves q′ - q + c·(h′(q′) - h) = 0, and heads move by M⁻¹a·(h′ - h)/R.
+
+A limit is known by a key: a junction's minimum, then its maximum, then a link's velocity or head
+loss. Its slack is in m of head, and negative where the limit is broken.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Flags, Floats, Genes, Ints, Singles, helper, inlined, kernel
+from ..network import library as en
+from .elimination import Elimination, assemble, factorise
+from .grading import NO_FLOW, Thresholds
+from .headloss import CLOSED, LEAST_SLOPE, head_loss
+from .sizing import option_of
+
+FLOW, LOSS, CONDUCTANCE, REST = range(4)
+SHIFT, USAGE = range(2)
+USAGE_HEAD = 10.0  # m. Using a pipe to twice its limit weighs as much as this pressure deficit.
+
+_WATCHED_USAGE = 0.75
+_THROTTLED = 1e-3  # m. A link that holds back more than this is shut or regulating.
+_PINNED = 1e6
+_LARGEST_SHIFT = 1e4
+_NEGLIGIBLE_FLOW = 1e-8
+
+
+class Frame(NamedTuple):
+    """What does not change between solutions, and the arrays that a factorisation works in."""
+
+    plan: Elimination
+    ends: Ints
+    kinds: Ints
+    shutoff_heads: Floats
+    laws: Floats
+    darcy: bool
+    decision_of: Ints
+    areas: Floats  # By link and option; 0 if absent.
+    conductances: Floats  # The rest have one lane each.
+    weights: Floats
+    grounds: Floats
+    shares: Floats
+    pivots: Floats
+
+
+class Panel(NamedTuple):
+    """The model of one case at one time. It has a row for each limit that may bind."""
+
+    design: Genes
+    links: Floats  # By link: FLOW, LOSS, CONDUCTANCE, and the conductance of the REST.
+    capacities: Floats  # The velocity and head loss allowed, by link.
+    answers: Singles  # By link and option: the SHIFT h′ - h and the USAGE; NaN until needed.
+    keys: Ints  # By row.
+    slacks: Singles
+    transfers: Singles  # By link and row: slack gained for each m of shift.
+    own_rows: Ints  # By link: the row of its own limit, or -1.
+
+
+@kernel
+def read_solution(
+    frame: Frame,
+    limits: Thresholds,
+    design: Genes,
+    supplied: Flags,
+    heads: Floats,
+    flows: Floats,
+    links: Floats,
+    slacks: Floats,
+) -> None:
+    """Fill in each link's state, and the slack of each limit: infinite if another implies it."""
+    junctions = len(limits.min_heads)
+    for node in range(junctions):
+        slacks[node] = heads[node] - limits.min_heads[node] if supplied[node] else np.inf
+        slacks[junctions + node] = limits.max_heads[node] - heads[node] if supplied[node] else np.inf
+    for link in range(len(flows)):
+        option = option_of(frame.decision_of, design, link)
+        high, low = frame.ends[link, 0], frame.ends[link, 1]
+        flow, drop = flows[link], heads[high] - heads[low]
+        _read_link(frame, link, option, flow, drop, links[link])
+        area = frame.areas[link, option]
+        usage = _usage(area, flow, drop, limits.max_velocities[link], limits.max_losses[link])
+        slacks[2 * junctions + link] = USAGE_HEAD * (1 - usage) if usage > _WATCHED_USAGE else np.inf
+        if drop < 0:
+            high, low = low, high
+        if max(high, low) < junctions and abs(flow) > _NEGLIGIBLE_FLOW and frame.kinds[link] != en.PUMP:
+            if limits.min_heads[low] >= limits.min_heads[high] and drop != 0:
+                slacks[high] = np.inf
+            if limits.max_heads[high] <= limits.max_heads[low] and drop != 0:
+                slacks[junctions + low] = np.inf
+
+
+@inlined
+def _usage(area: float, flow: float, loss: float, max_velocity: float, max_loss: float) -> float:
+    if area == 0 or abs(flow) < NO_FLOW:
+        return 0.0
+    return max(abs(flow) / (area * max_velocity), abs(loss) / max_loss)
+
+
+@inlined
+def _read_link(frame: Frame, link: int, option: int, flow: float, drop: float, state: Floats) -> None:
+    """A conductance of 0 marks a link that EPANET shut, or a valve that it is regulating with."""
+    kind = frame.kinds[link]
+    loss, slope = head_loss(frame.laws, link, option, frame.darcy, flow)
+    if frame.areas[link, option] == 0:
+        flow, loss, slope = drop / CLOSED, drop, CLOSED
+    elif abs(flow) < NO_FLOW and (abs(drop) > _THROTTLED or kind == en.PUMP):
+        slope = np.inf
+    elif kind == en.PUMP:
+        # A curve falls about with the square of the flow; constant power, with its inverse.
+        below_shutoff = frame.shutoff_heads[link] + drop
+        slope = (2 * below_shutoff if below_shutoff > 0 else abs(drop)) / abs(flow)
+    elif kind == en.GPV or kind == en.TCV:
+        slope = 2 * abs(drop) / (abs(flow) + NO_FLOW)
+    elif kind in (en.PRV, en.PSV, en.FCV) and abs(drop - loss) > _THROTTLED:
+        slope = np.inf
+    state[FLOW], state[LOSS], state[CONDUCTANCE] = flow, loss, 1 / (slope + 100 * LEAST_SLOPE)
+
+
+@kernel
+def build_rows(frame: Frame, panel: Panel, lost_link: int, responses: Floats) -> None:
+    """Factorise, and fill in the panel's transfers and each link's rest conductance."""
+    plan, links = frame.plan, panel.links
+    if lost_link >= 0:
+        links[lost_link, CONDUCTANCE] = 0.0
+    for link in range(len(links)):
+        frame.conductances[link, 0] = max(links[link, CONDUCTANCE], 1 / CLOSED)
+    assemble(plan, frame.conductances, frame.weights, frame.grounds)
+    for node in range(len(frame.grounds)):
+        frame.grounds[node, 0] += 1e-6 / CLOSED  # For junctions with no path to a source.
+    for link in range(len(links)):
+        kind = frame.kinds[link]
+        regulates = links[link, CONDUCTANCE] == 0 and abs(links[link, FLOW]) >= NO_FLOW
+        if regulates and kind in (en.PRV, en.PSV):
+            held = frame.ends[link, 1 if kind == en.PRV else 0]
+            frame.grounds[plan.position[held], 0] += _PINNED
+    factorise(plan, frame.weights, frame.grounds, frame.shares, frame.pivots)
+    _pose_rows(frame, panel, responses)
+    _solve_rows(plan, frame.shares, frame.pivots, responses)
+    diagonal, between = frame.grounds, frame.weights
+    _select_inverse(plan, frame.shares, frame.pivots, diagonal, between)
+    for link in range(len(links)):
+        first, second = plan.position[frame.ends[link, 0]], plan.position[frame.ends[link, 1]]
+        entry = plan.edge_entries[link]
+        resistance = diagonal[first, 0] + diagonal[second, 0] - (2 * between[entry, 0] if entry >= 0 else 0)
+        total = 1 / max(resistance, 1e-12)
+        links[link, REST] = max(total - frame.conductances[link, 0], 0.0)
+        for row in range(responses.shape[1]):
+            panel.transfers[link, row] = (responses[first, row] - responses[second, row]) * total
+
+
+@helper
+def _pose_rows(frame: Frame, panel: Panel, responses: Floats) -> None:
+    """For each row, how its slack depends on the heads."""
+    position, junctions = frame.plan.position, len(responses) - 1
+    responses.fill(0.0)
+    panel.own_rows.fill(-1)
+    panel.answers.fill(np.nan)
+    for row, key in enumerate(panel.keys):
+        if key < 2 * junctions:
+            responses[position[key % junctions], row] = 1.0 if key < junctions else -1.0
+            continue
+        link = key - 2 * junctions
+        panel.own_rows[link] = row
+        flow, loss = panel.links[link, FLOW], panel.links[link, LOSS]
+        used = USAGE_HEAD - panel.slacks[row]
+        loss_governs = USAGE_HEAD * abs(loss) / panel.capacities[1, link] > 0.99 * used
+        per_head = used / loss if loss_governs else used * panel.links[link, CONDUCTANCE] / flow
+        responses[position[frame.ends[link, 0]], row] -= per_head
+        responses[position[frame.ends[link, 1]], row] += per_head
+    responses[junctions].fill(0.0)
+
+
+@helper
+def _solve_rows(plan: Elimination, shares: Floats, pivots: Floats, values: Floats) -> None:
+    """Solve M·x = `values` in place, for each column."""
+    count, rows = len(plan.starts) - 1, range(values.shape[1])
+    for node in range(count):
+        for entry in range(plan.starts[node], plan.starts[node + 1]):
+            later, share = plan.rows[entry], shares[entry, 0]
+            for row in rows:
+                values[later, row] += share * values[node, row]
+    for node in range(count - 1, -1, -1):
+        pivot = pivots[node, 0]
+        for row in rows:
+            values[node, row] *= pivot
+        for entry in range(plan.starts[node], plan.starts[node + 1]):
+            later, share = plan.rows[entry], shares[entry, 0]
+            for row in rows:
+                values[node, row] += share * values[later, row]
+
+
+@helper
+def _select_inverse(
+    plan: Elimination, shares: Floats, pivots: Floats, diagonal: Floats, between: Floats
+) -> None:
+    """The elements of Z = M⁻¹ where L has entries, by Takahashi's Z = D⁻¹L⁻¹ + (I - Lᵀ)·Z."""
+    update = len(plan.updates)
+    diagonal[-1, 0] = 0.0
+    for node in range(len(plan.starts) - 2, -1, -1):
+        first, stop = plan.starts[node], plan.starts[node + 1]
+        for entry in range(stop - 1, first - 1, -1):
+            between[entry, 0] = shares[entry, 0] * diagonal[plan.rows[entry], 0]
+            for other in range(stop - 1, entry, -1):
+                update -= 1
+                joint = between[plan.updates[update], 0]
+                between[entry, 0] += shares[other, 0] * joint
+                between[other, 0] += shares[entry, 0] * joint
+        diagonal[node, 0] = pivots[node, 0]
+        for entry in range(first, stop):
+            diagonal[node, 0] += shares[entry, 0] * between[entry, 0]
+
+
+@inlined
+def _answer(frame: Frame, panel: Panel, link: int, option: int) -> tuple[float, float]:
+    """The shift in a link's head loss, and the usage of its limit, if it alone took `option`."""
+    answers = panel.answers
+    if not np.isnan(answers[link, option, SHIFT]):
+        return answers[link, option, SHIFT], answers[link, option, USAGE]
+    old_flow, old_loss, rest = panel.links[link, FLOW], panel.links[link, LOSS], panel.links[link, REST]
+    flow, loss = old_flow, old_loss
+    is_idle = abs(flow) < _NEGLIGIBLE_FLOW and abs(loss) < _THROTTLED
+    is_shut = panel.links[link, CONDUCTANCE] == 0
+    if not (is_idle or is_shut or option == option_of(frame.decision_of, panel.design, link)):
+        for _ in range(80):
+            loss, slope = head_loss(frame.laws, link, option, frame.darcy, flow)
+            step = (flow - old_flow + rest * (loss - old_loss)) / (1 + rest * slope)
+            flow, loss = flow - step, loss - slope * step
+            if abs(step) <= 0.03 * abs(flow):
+                break
+    area = 0.0 if is_shut else frame.areas[link, option]
+    usage = _usage(area, flow, loss, panel.capacities[0, link], panel.capacities[1, link])
+    answers[link, option, SHIFT] = max(-_LARGEST_SHIFT, min(loss - old_loss, _LARGEST_SHIFT))
+    answers[link, option, USAGE] = min(usage, _LARGEST_SHIFT)
+    return answers[link, option, SHIFT], answers[link, option, USAGE]
+
+
+@inlined
+def _add_change(frame: Frame, panel: Panel, link: int, old: int, new: int, slacks: Singles) -> float:
+    """Add a link's change of option to `slacks`. Return the rise in any excess that has no row."""
+    old_shift, old_usage = _answer(frame, panel, link, old)
+    new_shift, new_usage = _answer(frame, panel, link, new)
+    own, shift = panel.own_rows[link], np.float32(new_shift - old_shift)
+    before = slacks[own] if own >= 0 else 0.0
+    transfers = panel.transfers[link]
+    for row in range(len(transfers)):
+        slacks[row] += shift * transfers[row]
+    if own < 0:
+        return USAGE_HEAD * (max(new_usage, 1.0) - max(old_usage, 1.0))
+    slacks[own] = before - USAGE_HEAD * (new_usage - old_usage)
+    return 0.0
+
+
+@kernel
+def predict(frame: Frame, panel: Panel, design: Genes, slacks: Singles) -> float:
+    """Fill in each row's slack under another design, and return the least of them."""
+    least = np.inf
+    for row in range(len(panel.slacks)):
+        slacks[row] = panel.slacks[row]
+    for link, decision in enumerate(frame.decision_of):
+        if decision >= 0 and design[decision] != panel.design[decision]:
+            excess = _add_change(frame, panel, link, panel.design[decision], design[decision], slacks)
+            least = min(least, -excess) if excess > 0 else least
+    for row in range(len(panel.slacks)):
+        least = min(least, slacks[row])
+    return least
+
+
+@kernel
+def add_steps(
+    frame: Frame,
+    panel: Panel,
+    design: Genes,
+    option_counts: Ints,
+    column: int,
+    effects: Singles,
+    excesses: Floats,
+) -> None:
+    """Add what one step down and one step up of each gene would do.
+
+    `effects` is by decision, direction and row, with this panel's rows from `column` on.
+    `excesses` is by decision and direction, and takes the limits that have no row.
+    """
+    for link, decision in enumerate(frame.decision_of):
+        for up in range(2 if decision >= 0 else 0):
+            old = design[decision]
+            new = old + 2 * up - 1
+            if 0 <= new < option_counts[decision]:
+                slacks = effects[decision, up, column:]
+                excesses[decision, up] += _add_change(frame, panel, link, old, new, slacks)

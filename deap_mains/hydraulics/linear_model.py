@@ -1,0 +1,135 @@
+"""Linear models of a problem's cases, each as fresh as its last true solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Flags, Floats, Genes
+from ..network import library as en
+from .elimination import plan_elimination
+from .engine import Engine
+from .grading import UNSOLVED
+from .headloss import build_laws
+from .linear_kernel import USAGE_HEAD, Frame, Panel, build_rows, predict, read_solution
+from .loading import Loading
+from .state import speeds_of
+
+FEW_CASES = 3  # Up to this many cases are all solved for every design.
+_MOST_CASES = 64
+_MOST_STEPS = 3
+_MOST_ROWS = 384
+_FEWEST_ROWS = 6
+
+
+def build_frame(engine: Engine) -> Frame:
+    """Prepare what all linear models of one problem share."""
+    network, sizing = engine.network, engine.sizing
+    plan = plan_elimination(network.ends, network.junction_count, len(network.node_ids))
+    entries, rows = len(plan.rows), network.junction_count + 1
+    return Frame(
+        plan,
+        network.ends.copy(),
+        network.link_kinds.copy(),
+        network.shutoff_heads.copy(),
+        build_laws(network, sizing),
+        network.formula == en.DARCY_WEISBACH,
+        sizing.decision_of,
+        np.pi / 4 * sizing.diameters**2,
+        *(np.zeros((size, 1)) for size in (len(network.ends), entries, rows, entries, rows)),
+    )
+
+
+class CaseModel(NamedTuple):
+    """One case about one design: panels for its worst times, its least slack, its first heads."""
+
+    design: Genes
+    panels: list[Panel]
+    margin: float
+    heads: Floats
+
+
+class CaseModels:
+    """The models of the cases that bind most, from the stalest to the freshest."""
+
+    def __init__(self, engine: Engine, frame: Frame) -> None:
+        self.engine, self.frame = engine, frame
+        self.models: dict[int, CaseModel] = {}
+        panels = sum(min(len(case.times), _MOST_STEPS) for case in engine.loadings[:_MOST_CASES])
+        self._rows_each = max(_FEWEST_ROWS, _MOST_ROWS // panels)
+        self._scratch = np.empty(_MOST_ROWS, dtype=np.float32)
+        self._capacities: dict[int, Floats] = {}
+
+    def solve(self, design: Genes, case: int) -> tuple[float, CaseModel | None]:
+        """Solve one case truly. Return its violation and, if it could be solved, its model."""
+        violations, supplied, _, heads, flows = self.engine.solve(design[None], case, True)
+        if violations[0] >= UNSOLVED:
+            return violations[0], None
+        loading, design = self.engine.loadings[case], design.copy()
+        steps = _worst_steps(self.engine, loading, design, heads[0], flows[0])
+        built = [self._panel(loading, design, supplied[0], heads[0, s], flows[0, s]) for s in steps]
+        margin = min(margin for _, margin in built)
+        return violations[0], CaseModel(design, [panel for panel, _ in built], margin, heads[0, 0])
+
+    def keep(self, case: int, model: CaseModel) -> None:
+        """Hold a model as the freshest, and drop the slackest if there are too many."""
+        self.models.pop(case, None)
+        self.models[case] = model
+        if len(self.models) > _MOST_CASES:
+            del self.models[max(self.models, key=lambda other: self.models[other].margin)]
+
+    def margins(self, design: Genes) -> dict[int, float]:
+        """The least slack in m that each model expects for a design."""
+        frame, scratch = self.frame, self._scratch
+        return {
+            case: min([predict(frame, panel, design, scratch) for panel in model.panels])
+            for case, model in self.models.items()
+        }
+
+    def riskiest_first(self, margins: dict[int, float]) -> list[int]:
+        """Every case: those with a model by their expected margin, and then the rest."""
+        rest = [case for case in range(len(self.engine.loadings)) if case not in margins]
+        return sorted(margins, key=margins.__getitem__) + rest
+
+    def _panel(
+        self, loading: Loading, design: Genes, supplied: Flags, heads: Floats, flows: Floats
+    ) -> tuple[Panel, float]:
+        frame, limits = self.frame, loading.thresholds
+        link_count, junctions = len(flows), len(limits.min_heads)
+        links, slacks = np.empty((link_count, 4)), np.empty(2 * junctions + link_count)
+        read_solution(frame, limits, design, supplied, heads, flows, links, slacks)
+        keys = (slacks < np.inf).nonzero()[0]
+        if len(keys) > self._rows_each:
+            keys = np.sort(keys[np.argsort(slacks[keys], kind="stable")[: self._rows_each]])
+        if id(limits.max_losses) not in self._capacities:
+            self._capacities[id(limits.max_losses)] = np.array([limits.max_velocities, limits.max_losses])
+        panel = Panel(
+            design,
+            links,
+            self._capacities[id(limits.max_losses)],
+            np.empty((*frame.areas.shape, 2), dtype=np.float32),
+            keys,
+            slacks[keys].astype(np.float32),
+            np.empty((link_count, len(keys)), dtype=np.float32),
+            np.empty(link_count, dtype=np.int64),
+        )
+        build_rows(frame, panel, loading.lost_link, np.empty((junctions + 1, len(keys))))
+        return panel, float(slacks.min())
+
+
+def _worst_steps(
+    engine: Engine, loading: Loading, design: Genes, heads: Floats, flows: Floats
+) -> list[int]:
+    """The times at which the tightest limits are tightest."""
+    if len(heads) <= _MOST_STEPS:
+        return list(range(len(heads)))
+    limits, network = loading.thresholds, engine.network
+    junction_heads = heads[:, : network.junction_count]
+    slacks = [junction_heads - limits.min_heads, limits.max_heads - junction_heads]
+    if len(links := limits.limited_links):
+        speeds = speeds_of(flows[:, links], engine.diameters(design)[links])
+        losses = np.abs(np.diff(heads[:, network.ends[links]]))[..., 0] * (speeds > 0)
+        usage = np.maximum(speeds / limits.max_velocities[links], losses / limits.max_losses[links])
+        slacks.append(USAGE_HEAD * (1 - usage))
+    by_step = np.hstack(slacks)
+    worst = by_step.argmin(axis=0)[np.argsort(by_step.min(axis=0), kind="stable")]
+    return list(dict.fromkeys(worst.tolist()))[:_MOST_STEPS]

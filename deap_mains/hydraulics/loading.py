@@ -1,0 +1,65 @@
+"""Load cases as the engines need them."""
+
+from typing import NamedTuple
+
+from ..compiled import Floats
+from ..network.model import Network
+from ..problem.cases import Case
+from .grading import Thresholds, build_thresholds, with_residual
+
+_LEAST_SHARE = 1e-6
+
+
+class Loading(NamedTuple):
+    """One case, by node and link position; -1 means none. Times in s, flow in m³/s.
+
+    The simulation runs to the last of `times`, which are those to grade. The fire and the outage
+    begin at `onset`. `skipped` is the time left out at the start, where the past has no bearing.
+    """
+
+    name: str
+    thresholds: Thresholds
+    times: range
+    skipped: int
+    onset: int
+    demand_multiplier: float
+    hydrant: int
+    fire_flow: float
+    lost_link: int
+    demand_shares: Floats
+
+
+def build_loadings(network: Network, cases: tuple[Case, ...], cautious: bool) -> list[Loading]:
+    """Prepare each case. See `build_thresholds` for `cautious`."""
+    thresholds: dict[int, Thresholds] = {}
+    usual_shares = _demand_shares(network, -1, 0.0)
+    loadings = []
+    for case in cases:
+        if id(case.bounds) not in thresholds:  # The cases of one load case share their limits.
+            thresholds[id(case.bounds)] = build_thresholds(network, case.bounds, cautious)
+        hydrant = network.node_index.get(case.hydrant or "", -1)
+        skipped = 0 if network.has_memory else case.time or 0
+        onset = (case.time or 0) - skipped
+        loadings.append(
+            Loading(
+                case.name,
+                with_residual(thresholds[id(case.bounds)], network, case, cautious),
+                network.report_times if case.time is None else range(onset, onset + 1),
+                skipped,
+                onset,
+                network.demand_multiplier * case.demand_multiplier,
+                hydrant,
+                case.fire_flow,
+                network.link_index.get(case.lost_pipe or "", -1),
+                usual_shares if hydrant < 0 else _demand_shares(network, hydrant, case.fire_flow),
+            )
+        )
+    return loadings
+
+
+def _demand_shares(network: Network, hydrant: int, fire_flow: float) -> Floats:
+    demands = network.base_demands.copy()
+    demands[hydrant] += fire_flow
+    shares = demands / max(demands.sum(), 1e-30)
+    shares[network.has_demand] = shares[network.has_demand].clip(_LEAST_SHARE)
+    return shares

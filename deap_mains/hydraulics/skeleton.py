@@ -1,0 +1,104 @@
+"""Reduce a network to the few nodes whose heads need a linear solve.
+
+Branches are stripped, since their flows follow from the demands. Pipes in series are merged into
+chains, each with one unknown flow. What is left is the skeleton: the nodes where chains meet.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Flags, Floats, Ints
+from .elimination import Elimination, plan_elimination
+
+
+class Skeleton(NamedTuple):
+    """The links as steps, each from a node whose head is known by then to the next.
+
+    Chain c is steps `chain_starts[c]:chain_starts[c + 1]`, and the branches are as one more chain.
+    `directions` is 1 where a step runs as its link does, else -1. `chain_nodes` are each chain's
+    first and last node, and `chain_rows` their rows in the skeleton's matrix.
+    """
+
+    links: Ints
+    directions: Floats
+    from_nodes: Ints
+    to_nodes: Ints
+    chain_starts: Ints
+    chain_nodes: Ints
+    chain_rows: Ints
+    row_nodes: Ints
+    plan: Elimination
+
+
+Step = tuple[int, int, int]  # A link, the node that it is entered from, and the node reached.
+
+
+def build_skeleton(ends: Ints, junction_count: int, node_count: int, used: Flags) -> Skeleton:
+    """Reduce the graph of the `used` links, which must join each of their nodes to a source."""
+    links_at: list[dict[int, int]] = [{} for _ in range(node_count)]
+    for link in np.flatnonzero(used).tolist():
+        first, second = ends[link].tolist()
+        links_at[first][link], links_at[second][link] = second, first
+    branches = _strip_branches(links_at, junction_count)
+    meeting = [node for node in range(junction_count) if len(links_at[node]) > 2]
+    kept = meeting + list(range(junction_count, node_count))
+    chains = _trace_chains(links_at, kept)
+    steps = np.array([step for chain in chains for step in chain] + branches, dtype=np.int64)
+    links, from_nodes, to_nodes = np.ascontiguousarray(steps.reshape(-1, 3).T)
+    chain_nodes = np.array([(c[0][1], c[-1][2]) for c in chains], dtype=np.int64).reshape(-1, 2)
+    numbers = np.zeros(node_count, dtype=np.int64)
+    numbers[kept] = np.arange(len(kept))
+    plan = plan_elimination(numbers[chain_nodes], len(meeting), len(kept))
+    return Skeleton(
+        links,
+        np.where(ends[links, 0] == from_nodes, 1.0, -1.0),
+        from_nodes,
+        to_nodes,
+        np.cumsum([0, *map(len, chains), len(branches)], dtype=np.int64),
+        chain_nodes,
+        plan.position[numbers[chain_nodes]],
+        np.array(meeting, dtype=np.int64)[np.argsort(plan.position[: len(meeting)])],
+        plan,
+    )
+
+
+def _strip_branches(links_at: list[dict[int, int]], junction_count: int) -> list[Step]:
+    tips = [node for node in range(junction_count) if len(links_at[node]) == 1]
+    steps = []
+    while tips:
+        tip = tips.pop()
+        link, parent = links_at[tip].popitem()
+        del links_at[parent][link]
+        steps.append((link, parent, tip))
+        if parent < junction_count and len(links_at[parent]) == 1:
+            tips.append(parent)
+    return steps[::-1]
+
+
+def _trace_chains(links_at: list[dict[int, int]], kept: list[int]) -> list[list[Step]]:
+    chains, is_kept = [], set(kept)
+    for start in kept:
+        while links_at[start]:
+            chain: list[Step] = []
+            node = start
+            while not chain or node not in is_kept:
+                link, following = links_at[node].popitem()
+                del links_at[following][link]
+                chain.append((link, node, following))
+                node = following
+            chains.append(chain)
+    return chains
+
+
+def spread_demands(skeleton: Skeleton, demands: Floats) -> tuple[Floats, Floats]:
+    """Each step's flow less its chain's first flow, and the demand left to each matrix row."""
+    drawn = demands.copy()
+    offsets = np.zeros(len(skeleton.links))
+    for step in range(len(offsets) - 1, skeleton.chain_starts[-2] - 1, -1):
+        offsets[step] = drawn[skeleton.to_nodes[step]]
+        drawn[skeleton.from_nodes[step]] += offsets[step]
+    for first, stop in zip(skeleton.chain_starts, skeleton.chain_starts[1:-1], strict=False):
+        offsets[first + 1 : stop] = -np.cumsum(drawn[skeleton.from_nodes[first + 1 : stop]])
+        drawn[skeleton.to_nodes[stop - 1]] -= offsets[stop - 1]
+    return offsets, np.append(drawn[skeleton.row_nodes], 0.0)

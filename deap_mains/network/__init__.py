@@ -1,0 +1,1 @@
+"""EPANET files and the EPANET library; topology; units."""

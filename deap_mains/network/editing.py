@@ -1,0 +1,75 @@
+"""Write a design into the user's own file, changing only the fields that it affects."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .inp_text import FIELD, Row
+from .model import Network
+
+_DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7
+
+
+class Size(NamedTuple):
+    """An inner diameter in m, with 0 for no pipe, and a roughness if that changes too."""
+
+    diameter: float
+    roughness: float | None = None
+
+
+def as_written(value: float) -> str:
+    """A number as it goes into a file, without the noise of unit conversion."""
+    return f"{value:.10g}"
+
+
+def edit_pipes(
+    network: Network, sizes: Mapping[str, Size], twins: Mapping[str, tuple[str, Size]]
+) -> bytes:
+    """Return the network's file with new `sizes`, and `twins` (id and size) beside some pipes."""
+    text = network.text
+    lines = list(text.lines)
+    added = []
+    for row in text.sections["PIPES"]:
+        pipe = row.fields[0]
+        if pipe in twins:
+            twin, size = twins[pipe]
+            fields = {0: f'"{twin}"' if " " in twin else twin} | _new_fields(network, row, size)
+            added.append(" " + _replace_fields(text.content(row.position), fields))
+        if pipe in sizes:
+            fields = _new_fields(network, row, sizes[pipe])
+            lines[row.position] = _replace_fields(lines[row.position], fields)
+    for row in text.sections["STATUS"]:
+        if len(row.fields) == 2 and row.fields[0] in sizes and not sizes[row.fields[0]].diameter:
+            lines[row.position] = _replace_fields(lines[row.position], {1: "Closed"})
+    if added:
+        last = text.sections["PIPES"][-1].position
+        line_end = lines[0][len(lines[0].rstrip("\r\n")) :]
+        lines[last] = line_end.join([lines[last].rstrip("\r\n"), *added, ""])
+    return "".join(lines).encode(text.codec)
+
+
+def _new_fields(network: Network, row: Row, size: Size) -> dict[int, str]:
+    if not size.diameter:
+        # EPANET refuses diameter 0, so a pipe that is left out stays in the file, closed.
+        if len(row.fields) > _STATUS:
+            return {_STATUS: "Closed"}
+        has_minor_loss = len(row.fields) > _MINOR_LOSS and not row.fields[_MINOR_LOSS].isalpha()
+        return {_STATUS: "Closed"} if has_minor_loss else {_MINOR_LOSS: "0", _STATUS: "Closed"}
+    values = {_DIAMETER: size.diameter / network.units.diameter}
+    if size.roughness is not None:
+        values[_ROUGHNESS] = size.roughness / network.roughness_unit
+    return {
+        position: as_written(value)
+        for position, value in values.items()
+        if position >= len(row.fields) or float(row.fields[position]) != float(as_written(value))
+    }
+
+
+def _replace_fields(line: str, new_fields: dict[int, str]) -> str:
+    spans = [field.span() for field in FIELD.finditer(line.partition(";")[0])]
+    for position in sorted(new_fields, reverse=True):
+        if position < len(spans):
+            (start, end), value = spans[position], new_fields[position]
+        else:
+            start, end, value = spans[-1][1], spans[-1][1], " " + new_fields[position]
+        line = line[:start] + value + line[end:]
+    return line

@@ -1,0 +1,217 @@
+"""A network as EPANET understands it, in SI units."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..compiled import Flags, Floats, Ints
+from ..errors import InputError
+from ..files import MAX_NETWORK_BYTES, FilePath, read_bytes
+from . import library as en
+from .inp_text import InpText
+from .units import FLOW_UNITS, FOOT, Units
+
+_WATER_VISCOSITY = 1.1e-5 * FOOT**2
+
+
+class Network:
+    """The bytes of an EPANET file and what EPANET read from them.
+
+    Arrays are by node or by link, in EPANET's order, which puts the junctions first. Lengths,
+    diameters and heads are in m, flows in m³/s and times in s.
+    """
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self.data, self.name = data, name
+        self.text = InpText(data, name)
+        project = en.Project(self.text)
+        try:
+            self._read_options(project)
+            self._read_nodes(project)
+            self._read_links(project)
+        finally:
+            project.close()
+        self._check_numbers()
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @classmethod
+    def read(cls, path: FilePath) -> "Network":
+        """Read an .inp file."""
+        return cls(read_bytes(path, MAX_NETWORK_BYTES), Path(path).name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Network, (self.data, self.name)
+
+    def _read_options(self, project: en.Project) -> None:
+        flow_name = FLOW_UNITS[project.get("getflowunits", returns="i")]
+        self.units = Units(flow_name, project.get("getoption", en.SPECIFIC_GRAVITY))
+        self.formula = int(project.get("getoption", en.HEAD_LOSS_FORMULA))
+        # Darcy-Weisbach roughness is a length, in mm or millifeet; the others have no unit.
+        self.roughness_unit = self.units.length / 1000 if self.formula == en.DARCY_WEISBACH else 1.0
+        self.viscosity: float = project.get("getoption", en.VISCOSITY) * _WATER_VISCOSITY
+        self.demand_multiplier: float = project.get("getoption", en.DEMAND_MULTIPLIER)
+        self.pressure_driven = project.pressure_driven
+        self.duration, self.pattern_start, self.report_step, self.report_start = (
+            int(project.get("gettimeparam", code, returns="l"))
+            for code in (en.DURATION, en.PATTERN_START, en.REPORT_STEP, en.REPORT_START)
+        )
+
+    def _read_nodes(self, project: en.Project) -> None:
+        nodes = range(1, project.get("getcount", en.NODE_COUNT, returns="i") + 1)
+
+        def values(code: int, unit: float = self.units.length) -> Floats:
+            return np.array([project.get("getnodevalue", node, code) for node in nodes]) * unit
+
+        self.node_ids = tuple(project.get_id("getnodeid", node) for node in nodes)
+        self.node_kinds: Ints = np.array(
+            [project.get("getnodetype", node, returns="i") for node in nodes], dtype=np.int64
+        )
+        self.junction_count = int(np.sum(self.node_kinds == en.JUNCTION))
+        self.elevations = values(en.ELEVATION)
+        self.emitters: Flags = values(en.EMITTER) > 0
+        level, lowest, highest = values(en.TANK_LEVEL), values(en.MIN_LEVEL), values(en.MAX_LEVEL)
+        at_a_bound = (level < lowest + 0.001) | (level > highest - 0.001)
+        self.full_or_empty: Flags = (self.node_kinds == en.TANK) & at_a_bound
+        self.top_heads: Floats = self.elevations + (highest if self.duration else level)
+        self.base_demands: Floats = np.zeros(len(nodes))
+        self.has_inflows = False
+        for index, node in enumerate(nodes):
+            if self.node_kinds[index] == en.JUNCTION:
+                self._read_demands(project, node)
+            elif self.node_kinds[index] == en.RESERVOIR:
+                factors = _pattern(project, int(project.get("getnodevalue", node, en.PATTERN)))
+                self.top_heads[index] = max(self.elevations[index] * f for f in factors)
+
+    def _read_demands(self, project: en.Project, node: int) -> None:
+        for category in range(1, project.get("getnumdemands", node, returns="i") + 1):
+            demand = project.get("getbasedemand", node, category)
+            self.base_demands[node - 1] += abs(demand) * self.units.flow
+            self.has_inflows |= demand < 0
+
+    def _read_links(self, project: en.Project) -> None:
+        links = range(1, project.get("getcount", en.LINK_COUNT, returns="i") + 1)
+
+        def values(code: int) -> Floats:
+            return np.array([project.get("getlinkvalue", link, code) for link in links])
+
+        self.link_ids = tuple(project.get_id("getlinkid", link) for link in links)
+        self.link_kinds: Ints = np.array(
+            [project.get("getlinktype", link, returns="i") for link in links], dtype=np.int64
+        )
+        ends = [project.get("getlinknodes", link, returns="ii") for link in links]
+        self.ends: Ints = np.array(ends, dtype=np.int64) - 1
+        self.is_pipe: Flags = self.link_kinds <= en.PIPE
+        self.lengths: Floats = values(en.LENGTH) * self.units.length
+        self.diameters: Floats = values(en.DIAMETER) * self.units.diameter
+        self.roughness: Floats = values(en.ROUGHNESS) * self.roughness_unit
+        self.minor_losses = values(en.MINOR_LOSS)
+        self.settings = values(en.INITIAL_SETTING)
+        # A valve that the file fixes as open has no setting, which EPANET gives as -1e10.
+        self.is_open_valve: Flags = (self.link_kinds > en.PUMP) & (self.settings < -1e6)
+        self.controlled: Flags = np.zeros(len(links), dtype=np.bool_)
+        self.controlled[_controlled_links(project)] = True
+        self.is_open_valve &= ~self.controlled
+        self.always_closed: Flags = (values(en.INITIAL_STATUS) == 0) & ~self.controlled
+        self.always_closed &= self.link_kinds != en.PUMP  # A speed pattern may start it.
+        self.shutoff_heads: Floats = np.zeros(len(links))
+        for pump in np.flatnonzero(self.link_kinds == en.PUMP).tolist():
+            self.shutoff_heads[pump] = _shutoff_head(project, pump + 1) * self.units.length
+        factors = range(1, project.get("getcount", en.PATTERN_COUNT, returns="i") + 1)
+        self.has_inflows |= any(min(_pattern(project, pattern)) < 0 for pattern in factors)
+
+    def _check_numbers(self) -> None:
+        for kind, ids, columns in (
+            ("node", self.node_ids, (self.elevations, self.base_demands)),
+            ("link", self.link_ids, (self.lengths, self.diameters, self.roughness)),
+        ):
+            for index in np.flatnonzero(~np.isfinite(columns).all(axis=0)):
+                raise InputError(
+                    f"{self.name}: {kind} {ids[index]} has a value that is not a finite number."
+                    " Correct it."
+                )
+        if not self.junction_count:
+            raise InputError(f"{self.name} has no junctions. Add those that need pressure.")
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        """The position of each node id."""
+        return {node: index for index, node in enumerate(self.node_ids)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        """The position of each link id."""
+        return {link: index for index, link in enumerate(self.link_ids)}
+
+    @cached_property
+    def junction_ids(self) -> tuple[str, ...]:
+        """The ids of the junctions."""
+        return self.node_ids[: self.junction_count]
+
+    @cached_property
+    def pipe_ids(self) -> tuple[str, ...]:
+        """The ids of the pipes, with or without a check valve."""
+        return tuple(self.link_ids[link] for link in np.flatnonzero(self.is_pipe))
+
+    @cached_property
+    def has_demand(self) -> Flags:
+        """Whether water leaves or enters at each node."""
+        return (self.base_demands > 0) | self.emitters
+
+    @cached_property
+    def has_memory(self) -> bool:
+        """Whether the state at one time depends on the times before it."""
+        return bool((self.node_kinds == en.TANK).any() or self.controlled.any())
+
+    @cached_property
+    def report_times(self) -> range:
+        """The times that EPANET reports, in s."""
+        first = self.report_start if self.report_start <= self.duration else 0
+        return range(first, self.duration + 1, max(self.report_step, 1))
+
+    def tags(self, kind: str) -> dict[str, str]:
+        """The tag of each "NODE" or "LINK" that has one."""
+        rows = (row for row in self.text.sections["TAGS"] if row.starts(kind))
+        return {row.fields[1]: " ".join(row.fields[2:]) for row in rows if len(row.fields) > 2}
+
+    def points(self, section: str) -> dict[str, list[tuple[float, float]]]:
+        """The valid points of "COORDINATES" or "VERTICES", by id."""
+        points: dict[str, list[tuple[float, float]]] = {}
+        for row in self.text.sections[section]:
+            try:
+                x, y = map(float, row.fields[1:3])
+            except ValueError:
+                continue
+            if math.isfinite(x + y):
+                points.setdefault(row.fields[0], []).append((x, y))
+        return points
+
+
+def _pattern(project: en.Project, pattern: int) -> list[float]:
+    if not pattern:
+        return [1.0]
+    periods = range(1, project.get("getpatternlen", pattern, returns="i") + 1)
+    return [project.get("getpatternvalue", pattern, period) for period in periods] or [1.0]
+
+
+def _controlled_links(project: en.Project) -> list[int]:
+    controls = range(1, project.get("getcount", en.CONTROL_COUNT, returns="i") + 1)
+    links = [project.get("getcontrol", control, returns="iidid")[1] for control in controls]
+    for rule in range(1, project.get("getcount", en.RULE_COUNT, returns="i") + 1):
+        _, then_count, else_count, _ = project.get("getrule", rule, returns="iiid")
+        for getter, count in (("getthenaction", then_count), ("getelseaction", else_count)):
+            links += [project.get(getter, rule, n + 1, returns="iid")[0] for n in range(count)]
+    return [link - 1 for link in links]
+
+
+def _shutoff_head(project: en.Project, pump: int) -> float:
+    """The head at no flow, in the file's units; 0 for a pump of constant power."""
+    curve = project.get("getheadcurveindex", pump, returns="i")
+    if not curve:
+        return 0.0
+    _, head = project.get("getcurvevalue", curve, 1, returns="dd")
+    return head * 4 / 3 if project.get("getcurvelen", curve, returns="i") == 1 else head

@@ -1,0 +1,92 @@
+"""Which links and nodes touch, and which are reached from a source."""
+
+from typing import NamedTuple
+
+import networkx
+import numpy as np
+
+from ..compiled import Flags, Ints, kernel
+from . import library as en
+from .model import Network
+
+
+class Graph(NamedTuple):
+    """For node i, the links at `starts[i]:starts[i + 1]` and the nodes at their far ends."""
+
+    starts: Ints
+    links: Ints
+    far_ends: Ints
+    junction_count: int
+    pending: Ints  # Room for a search to work in.
+
+
+def build_graph(network: Network) -> Graph:
+    """List the links at each node."""
+    near = network.ends.ravel()
+    order = np.argsort(near, kind="stable")
+    starts = np.searchsorted(near[order], np.arange(len(network.node_ids) + 1))
+    far_ends = network.ends[:, ::-1].ravel()[order]
+    pending = np.zeros(len(network.node_ids), dtype=np.int64)
+    return Graph(starts.astype(np.int64), order // 2, far_ends, network.junction_count, pending)
+
+
+def supplied_nodes(graph: Graph, is_open: Flags) -> Flags:
+    """Which nodes the open links join to a reservoir or tank."""
+    supplied = np.empty(len(graph.pending), dtype=np.bool_)
+    mark_supplied(graph, is_open, supplied)
+    return supplied
+
+
+@kernel
+def mark_supplied(graph: Graph, is_open: Flags, supplied: Flags) -> None:
+    """As `supplied_nodes`, for compiled code."""
+    pending, count = graph.pending, 0
+    for node in range(len(supplied)):
+        supplied[node] = node >= graph.junction_count
+        if supplied[node]:
+            pending[count] = node
+            count += 1
+    while count:
+        count -= 1
+        node = pending[count]
+        for entry in range(graph.starts[node], graph.starts[node + 1]):
+            other = graph.far_ends[entry]
+            if is_open[graph.links[entry]] and not supplied[other]:
+                supplied[other] = True
+                pending[count] = other
+                count += 1
+
+
+def looped_pipes(network: Network) -> list[str]:
+    """The open pipes whose loss alone cuts no node off from every source."""
+    merged = np.minimum(network.ends, network.junction_count).tolist()  # All sources are one.
+    is_open = ~network.always_closed
+    graph = networkx.MultiGraph(merged[link] for link in np.flatnonzero(is_open))
+    bridges = {frozenset(bridge) for bridge in networkx.bridges(graph)}
+    pipes = np.flatnonzero(network.is_pipe & is_open)
+    return [network.link_ids[pipe] for pipe in pipes if frozenset(merged[pipe]) not in bridges]
+
+
+def pipes_at_ends(network: Network) -> dict[int, tuple[list[int], list[int]]]:
+    """For each pipe, the other pipes at its first end and at its second.
+
+    Pipes meet at a junction or through open valves that do not regulate; never through a pump,
+    a tank, a reservoir or a regulating valve.
+    """
+    passable = (network.is_open_valve | (network.link_kinds == en.TCV)) & ~network.always_closed
+    passable &= (network.ends < network.junction_count).all(axis=1)
+    places = networkx.utils.UnionFind()
+    for first, second in network.ends[passable].tolist():
+        places.union(first, second)
+    pipes = np.flatnonzero(network.is_pipe).tolist()
+    ends = network.ends.tolist()
+    meeting: dict[int, list[int]] = {}
+    for pipe in pipes:
+        for node in ends[pipe]:
+            if node < network.junction_count and not network.always_closed[pipe]:
+                meeting.setdefault(places[node], []).append(pipe)
+
+    def others(pipe: int, node: int) -> list[int]:
+        return [other for other in meeting.get(places[node], []) if other != pipe]
+
+    return {pipe: (others(pipe, ends[pipe][0]), others(pipe, ends[pipe][1])) for pipe in pipes}

@@ -1,0 +1,1 @@
+"""Mutation, crossover and local search, as DEAP operators."""

@@ -1,0 +1,81 @@
+"""What every local search on one problem shares."""
+
+import random
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..compiled import Genes
+from ..errors import InputError
+from ..hydraulics.engine import Engine
+from ..hydraulics.linear_kernel import Frame
+from ..hydraulics.linear_model import build_frame
+from ..problem.model import Problem
+from .annealing_kernel import Partners
+from .neighbours import adjacent_decisions
+
+_PARTNER_DISTANCE = 3
+
+
+def refuse_own_functions(problem: Problem) -> None:
+    """Refuse a problem whose cost or limits the linear model cannot see."""
+    if problem.cost_function is not None or problem.constraint is not None:
+        raise InputError(
+            "The memetic search cannot honour your own cost function or constraint, since its"
+            ' moves are priced on a model. Use method="paper".'
+        )
+
+
+class LocalModel:
+    """An engine, and the tables that the local search needs, each built on first use."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LocalModel, (self.engine,)
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The fixed part of the linear models."""
+        refuse_own_functions(self.engine.problem)
+        return build_frame(self.engine)
+
+    @cached_property
+    def adjacent(self) -> list[list[int]]:
+        """The genes next to each gene."""
+        return adjacent_decisions(self.engine.problem)
+
+    @cached_property
+    def partners(self) -> Partners:
+        """The genes within a few pipes of each gene."""
+        lists = []
+        for gene in range(len(self.adjacent)):
+            near = {gene}
+            for _ in range(_PARTNER_DISTANCE):
+                near = near.union(*(self.adjacent[other] for other in near))
+            lists.append(sorted(near - {gene}))
+        starts = np.cumsum([0, *map(len, lists)], dtype=np.int64)
+        return Partners(starts, np.array([gene for near in lists for gene in near], dtype=np.int64))
+
+    def reconnect(self, design: Genes, previous: Genes, case: int) -> None:
+        """Lay left-out pipes again until no demand is cut off, first those that `previous` had."""
+        engine = self.engine
+        sizing, ends = engine.sizing, engine.network.ends
+        while engine.can_omit_pipes:
+            violations, (supplied,) = engine.supply(design[None], case)
+            if not violations[0]:
+                return
+            borders = supplied[ends[:, 0]] != supplied[ends[:, 1]]
+            borders &= (engine.diameters(design) == 0) & (sizing.diameters > 0).any(axis=1)
+            links = [n for n in np.flatnonzero(borders) if n != engine.loadings[case].lost_link]
+            if not links:
+                return
+            had = engine.diameters(previous) > 0
+            recent = [link for link in links if had[link]]
+            for link in random.sample(recent or links, 1 + len(recent or links) // 3):
+                gene = sizing.decision_of[link]
+                nearby = max((design[other] for other in self.adjacent[gene]), default=0)
+                options = np.flatnonzero(sizing.diameters[link, : sizing.option_counts[gene]])
+                design[gene] = options[np.abs(options - (previous[gene] if recent else nearby)).argmin()]

@@ -1,0 +1,265 @@
+"""A mutation that anneals a design on a linear model, which true solves keep honest."""
+
+import array
+import copy
+import math
+import random
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..compiled import Floats, Genes
+from ..hydraulics.linear_kernel import add_steps, predict
+from ..hydraulics.linear_model import FEW_CASES, CaseModel, CaseModels
+from ..hydraulics.sizing import as_designs
+from .annealing_kernel import Moves, adapt_weights, anneal, price_steps
+from .local_model import LocalModel
+from .mutation import Mutable
+
+Score = tuple[float, float]
+
+import os
+_E = lambda k, v: float(os.environ.get(k, v))
+_LAST_TEMPERATURE = _E("TL", 0.03)  # Temperatures are in mean costs of a step of one size.
+_PROPOSALS_PER_GENE = int(_E("PP", 10))
+_FEWEST_PROPOSALS = 400
+_FEWEST_CHANGES = 8
+_SHARE_CHANGED = _E("SC", 0.35)
+_LEARNING = _E("LE", 14.0)  # Over a whole search, a broken limit's weight may grow by e to this power.
+_REPAIR_SHARE = _E("RS", 0.1)
+_DECAY = _E("DE", 3)
+_VECTOR = 16
+
+
+def mutLocalSearch(
+    individual: Mutable,
+    model: LocalModel,
+    evaluate: Callable[[Any], Score],
+    rounds: int = 300,
+    temperature: float = 0.4,
+    weight: float = 16.0,
+    monitor: Callable[["Annealing"], bool | None] | None = None,
+    resume: dict[str, Any] | None = None,
+) -> tuple[Mutable]:
+    """Replace the individual by the best design that `rounds` evaluations find from it.
+
+    Each round tries thousands of list-proximity moves on a linear model of the network, and then
+    solves the outcome truly. Only `evaluate` makes a design the best, so it never gets worse.
+
+    Args:
+        individual: The design to start from. Its fitness is set, if it has one.
+        model: The toolbox's `LocalModel`.
+        evaluate: The fitness function.
+        rounds: The number of evaluations.
+        temperature: At the start, in mean costs of a step of one size.
+        weight: The least price, in the same unit, of a deficit as large as the spare head.
+        monitor: Is shown the search after each round, and stops it by returning True.
+        resume: A `state()` that a monitor took, to carry on from.
+    """
+    with model.engine.lock:
+        search = Annealing(individual, model, evaluate, rounds, temperature, weight)
+        if resume is not None:
+            search.restore(resume)
+        while search.progress.round < rounds:
+            search.step()
+            if monitor is not None and monitor(search):
+                break
+    if search.progress.best_score is not None:
+        assign(individual, search.progress.best)
+        if hasattr(individual, "fitness"):
+            individual.fitness.values = search.progress.best_score
+    return (individual,)
+
+
+@dataclass
+class _Progress:
+    round: int = 0
+    best: list[int] | None = None
+    best_score: Score | None = None
+    trust: float = 1.0  # The share of the usual number of changes that a round may make.
+    spare_head: float = 0.0  # m, from the highest head to a typical limit.
+    credit: float = 0.0  # Solves saved up for checking every case.
+
+
+class Annealing:
+    """One local search in progress. `progress.best` is its best design so far."""
+
+    def __init__(
+        self,
+        individual: Any,
+        model: LocalModel,
+        evaluate: Callable[[Any], Score],
+        rounds: int,
+        temperature: float,
+        weight: float,
+    ) -> None:
+        self._model, self._engine, self._evaluate = model, model.engine, evaluate
+        self._rounds, self._temperature, self._weight = rounds, temperature, weight
+        self._trial = copy.deepcopy(individual)
+        self._design: Genes = as_designs([individual], self._engine.sizing)[0].copy()
+        self._engine.costs(self._design[None])
+        self._cases = CaseModels(self._engine, model.frame)
+        self._learnt: dict[int, Floats] = {}
+        self._blame = np.zeros((len(self._design), 2))
+        self.progress = _Progress()
+
+    def step(self) -> None:
+        """Propose a design, solve it, and move there unless the model was far off."""
+        progress, previous = self.progress, self._design
+        design = self._propose() if progress.round else previous.copy()
+        progress.round += 1
+        if len(self._engine.loadings) <= FEW_CASES or not self._cases.models:
+            solved = self._solve_all(design, previous)
+        else:
+            solved = self._solve_binding(design, previous)
+        if self._is_acceptable(solved, previous):
+            progress.trust = min(1.0, progress.trust * 1.1)
+            self._design = design
+            for case, model in solved.items():
+                if model is not None:
+                    self._cases.keep(case, model)
+        else:
+            moved = np.flatnonzero(design != previous)
+            progress.trust /= 2
+            self._blame[moved, (design > previous)[moved].astype(int)] += 1 / max(len(moved), 1)
+
+    def _solve_all(self, design: Genes, previous: Genes) -> dict[int, CaseModel | None]:
+        cases = range(len(self._engine.loadings))
+        for case in cases:
+            self._model.reconnect(design, previous, case)
+        solved = {case: self._cases.solve(design, case)[1] for case in cases}
+        self._score(design)
+        return solved
+
+    def _solve_binding(self, design: Genes, previous: Genes) -> dict[int, CaseModel | None]:
+        """Solve the riskiest case and the stalest; and the rest if this may be a new best."""
+        progress, cases = self.progress, self._cases
+        for case in range(len(self._engine.loadings)) if (design < previous).any() else ():
+            self._model.reconnect(design, previous, case)
+        margins = cases.margins(design)
+        order = cases.riskiest_first(margins)
+        stalest = next((case for case in cases.models if case != order[0]), order[1])
+        order.insert(1, order.pop(order.index(stalest)))
+        progress.credit += 1
+        is_better = (0.0, self._engine.costs(design[None])[0]) < (progress.best_score or (1.0, 0.0))
+        is_promising = is_better and min(margins.values()) >= 0 and progress.credit > 0
+        is_last_chance = is_better and progress.round == self._rounds
+        solved: dict[int, CaseModel | None] = {}
+        for case in order:
+            if len(solved) >= 2:
+                if not (is_promising or is_last_chance):
+                    return solved
+                progress.credit -= 1
+            violation, solved[case] = cases.solve(design, case)
+            is_promising &= violation == 0
+        self._score(design)
+        return solved
+
+    def _score(self, design: Genes) -> None:
+        genes = design.tolist()
+        assign(self._trial, genes)
+        score = tuple(self._evaluate(self._trial))
+        if self.progress.best_score is None or score < self.progress.best_score:
+            self.progress.best, self.progress.best_score = genes, (score[0], score[1])
+
+    def _is_acceptable(self, solved: dict[int, CaseModel | None], previous: Genes) -> bool:
+        """A round is undone if it broke a case that the design before it is known to solve."""
+        for case, new in solved.items():
+            old = self._cases.models.get(case)
+            if new is not None and not self.progress.spare_head:
+                needed = self._engine.loadings[case].thresholds.min_heads
+                needed = needed[np.isfinite(needed)] if np.isfinite(needed).any() else new.heads
+                self.progress.spare_head = max(1.0, float(new.heads.max() - np.median(needed)))
+            if old is None:
+                continue
+            tolerated = 2 * min(old.margin, 0) - self.progress.spare_head
+            if (new is None or new.margin < tolerated) and np.array_equal(old.design, previous):
+                return False
+        return True
+
+    def _propose(self) -> Genes:
+        design, sizing, progress = self._design, self._engine.sizing, self.progress
+        if not self._cases.models:  # Nothing solves here, so there is no model to follow.
+            steps = [random.choice((-1, 0, 1, 1)) for _ in design]
+            return np.clip(design + steps, 0, sizing.option_counts - 1).astype(np.int16)
+        prices = np.empty((len(design), 2))
+        scale = price_steps(sizing, design, prices) or 1.0
+        moves = self._moves(prices, scale)
+        elapsed = min(1.0, progress.round / ((1 - _REPAIR_SHARE) * self._rounds))
+        cooling = (_LAST_TEMPERATURE / max(self._temperature, _LAST_TEMPERATURE)) ** elapsed
+        usual = max(_FEWEST_CHANGES, _SHARE_CHANGED * len(design))
+        progress.trust = max(progress.trust, 1 / usual)
+        steps = np.zeros_like(design)
+        anneal(
+            moves,
+            self._model.partners,
+            scale * self._temperature * cooling,
+            max(_FEWEST_PROPOSALS, _PROPOSALS_PER_GENE * len(design)),
+            round(usual * progress.trust),
+            random.getrandbits(63),
+            steps,
+        )
+        return design + steps
+
+    def _moves(self, prices: Floats, scale: float) -> Moves:
+        """Stack the rows of every panel, and weigh them."""
+        design, frame, progress = self._design, self._cases.frame, self.progress
+        panels = [(c, panel) for c, model in self._cases.models.items() for panel in model.panels]
+        width = -(-sum(len(panel.keys) for _, panel in panels) // _VECTOR) * _VECTOR
+        effects = np.zeros((len(design), 2, width), dtype=np.float32)
+        slacks, weights = np.zeros((2, width), dtype=np.float32)
+        excesses = np.zeros_like(prices)
+        rate = min(_LEARNING / self._rounds, 0.5)
+        growth, decay = math.exp(rate), math.exp(-rate / _DECAY)
+        if progress.round > (1 - _REPAIR_SHARE) * self._rounds:  # End on the feasible side.
+            growth, decay = math.exp(min(4 * rate, 1.0)), 1.0
+        unit, column = scale * self._weight / progress.spare_head, 0
+        for case, panel in panels:
+            rows = slice(column, column + len(panel.keys))
+            predict(frame, panel, design, slacks[rows])
+            learnt = self._learnt_weights(case)
+            adapt_weights(panel.keys, slacks[rows], growth, decay, unit, learnt, weights[rows])
+            add_steps(frame, panel, design, self._engine.sizing.option_counts, column, effects, excesses)
+            column = rows.stop
+        prices += scale * (np.sqrt(excesses.clip(0)) * 10 + 4 * self._blame**2 + 2 * self._blame)
+        return Moves(prices, effects, slacks, weights)
+
+    def _learnt_weights(self, case: int) -> Floats:
+        if case not in self._learnt:
+            network = self._engine.network
+            self._learnt[case] = np.ones(2 * network.junction_count + len(network.link_ids))
+        return self._learnt[case]
+
+    def state(self) -> dict[str, Any]:
+        """Plain data from which `restore` carries on exactly."""
+        raised = {case: np.flatnonzero(weights > 1) for case, weights in self._learnt.items()}
+        return {
+            "progress": asdict(self.progress),
+            "design": self._design.tolist(),
+            "blame": self._blame.tolist(),
+            "weights": [[c, keys.tolist(), self._learnt[c][keys].tolist()] for c, keys in raised.items()],
+            "models": [[case, model.design.tolist()] for case, model in self._cases.models.items()],
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Undo `state`. The models follow from the designs that they were made for."""
+        self.progress = _Progress(**state["progress"])
+        violation, cost = state["progress"]["best_score"]
+        self.progress.best_score = (violation, cost)
+        designs = [state["design"], *(design for _, design in state["models"])]
+        checked = as_designs(designs, self._engine.sizing)
+        self._engine.costs(checked)
+        self._design, self._blame = checked[0], np.array(state["blame"])
+        for case, keys, weights in state["weights"]:
+            self._learnt_weights(case)[keys] = weights
+        for (case, _), design in zip(state["models"], checked[1:], strict=True):
+            if (model := self._cases.solve(design, case)[1]) is not None:
+                self._cases.keep(case, model)
+
+
+def assign(individual: Any, genes: Any) -> None:
+    """Overwrite the genes of an individual of any sequence type."""
+    is_array = isinstance(individual, array.array)
+    individual[:] = array.array(individual.typecode, genes) if is_array else genes

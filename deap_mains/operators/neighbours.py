@@ -1,0 +1,104 @@
+"""Which genes lie next to each other in the network."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Floats, Ints
+from ..network.topology import pipes_at_ends
+from ..problem.decisions import Decision, combined_diameter
+from ..problem.model import Problem
+
+GENE, FIRST, SECOND, ONE_ON_EACH_SIDE = range(4)
+
+
+class NeighbourTable(NamedTuple):
+    """The flatiron's lookup table.
+
+    `rows` has each gene with one or two neighbouring pipes: the GENE, its FIRST and SECOND
+    neighbour (the same if it has one), and whether it has ONE_ON_EACH_SIDE. `diameters` is in m,
+    by gene and option, padded with infinity. Neighbours past the last gene are fixed pipes.
+    """
+
+    rows: Ints
+    diameters: Floats
+    gene_count: int
+
+
+def neighbour_table(problem: Problem) -> NeighbourTable:
+    """Build the table for a problem. A group counts the pipes around it as a whole."""
+    network, decisions = problem.network, problem.decisions
+    at_ends = pipes_at_ends(network)
+    sizes = [_equivalent_diameters(problem, decision) for decision in decisions]
+    numbers = {network.link_index[p]: n for n, d in enumerate(decisions) for p in d.pipes}
+    rows = []
+    for gene, decision in enumerate(decisions):
+        own = {network.link_index[pipe] for pipe in decision.pipes}
+        ends = [set(end) - own for link in sorted(own) for end in at_ends[link]]
+        others = sorted(set().union(*ends))
+        if len(others) in (1, 2):
+            for link in others:
+                if link not in numbers:
+                    numbers[link] = len(sizes)
+                    sizes.append([network.diameters[link]])
+            one_each = sorted(len(end) for end in ends if end) == [1, 1]
+            rows.append((gene, numbers[others[0]], numbers[others[-1]], one_each))
+    diameters = np.full((len(sizes), max(map(len, sizes)) + 1), np.inf)
+    for row, values in zip(diameters, sizes, strict=True):
+        row[: len(values)] = np.round(values, 9)
+    return NeighbourTable(np.array(rows, dtype=np.int64).reshape(-1, 4), diameters, len(decisions))
+
+
+def table_from_lists(neighbours: Sequence[Sequence[int]], largest: int) -> NeighbourTable:
+    """A table for genes up to `largest` that share one list of sizes, from lists of positions."""
+    rows = [
+        (gene, others[0], others[-1], len(others) == 2)
+        for gene, others in enumerate(neighbours)
+        if len(others) in (1, 2)
+    ]
+    if any(not 0 <= other < len(neighbours) for others in neighbours for other in others):
+        raise IndexError("A neighbour is not the position of a gene.")
+    diameters = np.tile(np.append(np.arange(largest + 1.0), np.inf), (len(neighbours), 1))
+    return NeighbourTable(np.array(rows, dtype=np.int64).reshape(-1, 4), diameters, len(neighbours))
+
+
+def _equivalent_diameters(problem: Problem, decision: Decision) -> list[float]:
+    network = problem.network
+    old = float(np.mean([network.diameters[network.link_index[pipe]] for pipe in decision.pipes]))
+    return [
+        combined_diameter(old, option.diameter)
+        if option.action in ("keep", "parallel")
+        else option.diameter
+        for option in decision.options
+    ]
+
+
+def adjacent_decisions(problem: Problem) -> list[list[int]]:
+    """For each gene, the genes whose pipes it touches, or reaches first over other links."""
+    network = problem.network
+    ends = network.ends.tolist()
+    at_node: list[set[int]] = [set() for _ in network.node_ids]
+    for gene, decision in enumerate(problem.decisions):
+        for pipe in decision.pipes:
+            for node in ends[network.link_index[pipe]]:
+                at_node[node].add(gene)
+    decided = {network.link_index[pipe] for d in problem.decisions for pipe in d.pipes}
+    beyond: list[list[int]] = [[] for _ in network.node_ids]
+    for link, (first, second) in enumerate(ends):
+        if link not in decided:
+            beyond[first].append(second)
+            beyond[second].append(first)
+    adjacent: list[set[int]] = [set() for _ in problem.decisions]
+    pending = deque(node for node, genes in enumerate(at_node) if genes)
+    while pending:
+        node = pending.popleft()
+        for other in beyond[node]:
+            if not at_node[other]:
+                at_node[other] = at_node[node]
+                pending.append(other)
+        around = at_node[node].union(*(at_node[other] for other in beyond[node]))
+        for gene in at_node[node]:
+            adjacent[gene] |= around
+    return [sorted(others - {gene}) for gene, others in enumerate(adjacent)]

@@ -1,0 +1,1 @@
+"""What is to be decided and what must hold: catalogues, decisions, limits, load cases."""

@@ -1,0 +1,143 @@
+"""Load cases: the conditions that one design must meet."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..network.model import Network
+from ..network.topology import looped_pipes
+from ..network.units import Quantity, format_time, parse_time
+from .limits import Bounds, Limits, build_bounds
+from .selection import Selection, select
+
+BASE_CASE = "base"
+WHOLE_PERIOD = "all"
+ANY_LOOPED_PIPE = "looped"
+
+
+@dataclass(frozen=True)
+class LoadCase:
+    """A change to the network as it stands, with its own limits.
+
+    `demand_multiplier` scales the file's demands. `time` is hours from the start, or "all".
+    `fire_flow` is drawn at each of `hydrants` in turn, and `residual_pressure` must remain there
+    and, unless `limits` says otherwise, everywhere. Each of `outages` is lost in turn; "looped"
+    means every pipe on a loop. The problem's limits and time hold where none are given.
+    """
+
+    name: str
+    _: KW_ONLY
+    demand_multiplier: float = 1.0
+    time: Quantity | None = None
+    hydrants: Selection | None = None
+    fire_flow: Quantity | None = None
+    residual_pressure: Quantity | None = None
+    outages: Selection | None = None
+    limits: Limits = field(default_factory=Limits)
+
+
+class Case(NamedTuple):
+    """One simulation: at most one fire and one lost pipe. Times in s, flow in m³/s, head in m."""
+
+    name: str
+    bounds: Bounds
+    time: int | None = None
+    demand_multiplier: float = 1.0
+    hydrant: str | None = None
+    fire_flow: float = 0.0
+    residual_pressure: float | None = None
+    lost_pipe: str | None = None
+
+
+def build_cases(
+    load_cases: Sequence[LoadCase],
+    limits: Limits,
+    time: Quantity | None,
+    network: Network,
+    twins: Mapping[str, str],
+) -> tuple[Case, ...]:
+    """The file as it stands, and then each load case for each of its hydrants and outages."""
+    base = Case(BASE_CASE, build_bounds(limits, {}, network), _seconds(time, network))
+    cases = [base]
+    for load_case in load_cases:
+        try:
+            cases += _expand(load_case, base, limits, network, twins)
+        except InputError as error:
+            raise InputError(f"Load case {load_case.name!r}: {error}") from None
+    name, count = Counter([BASE_CASE, *(case.name for case in load_cases)]).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"The load case name {name!r} is taken. Give each case its own.")
+    return tuple(cases)
+
+
+def _expand(
+    load_case: LoadCase, base: Case, limits: Limits, network: Network, twins: Mapping[str, str]
+) -> list[Case]:
+    multiplier = load_case.demand_multiplier
+    if not isinstance(multiplier, Real) or not 0 < float(multiplier) < math.inf:
+        raise InputError(f"demand_multiplier is {multiplier!r}. Give a number above 0.")
+    own = load_case.limits.copy()
+    if own.get("min_pressure") is None:
+        own["min_pressure"] = load_case.residual_pressure
+    fires = _fires(load_case, network)
+    case = Case(
+        load_case.name,
+        build_bounds(limits, own, network),
+        base.time if load_case.time is None else _seconds(load_case.time, network),
+        float(multiplier),
+    )
+    return [
+        case._replace(
+            name=case.name + (f" at {node}" if node else "") + (f" without {pipe}" if pipe else ""),
+            hydrant=node,
+            fire_flow=flow,
+            residual_pressure=residual,
+            lost_pipe=pipe,
+        )
+        for node, flow, residual in fires
+        for pipe in _lost_pipes(load_case.outages, network, twins)
+    ]
+
+
+def _fires(load_case: LoadCase, network: Network) -> list[tuple[str | None, float, float | None]]:
+    hydrants, flow, residual = load_case.hydrants, load_case.fire_flow, load_case.residual_pressure
+    if hydrants is None and flow is None and residual is None:
+        return [(None, 0.0, None)]
+    nodes = [] if hydrants is None else select(hydrants, "node", network, "hydrants")
+    if not nodes or flow is None:
+        raise InputError("a fire needs both hydrants and fire_flow. Give them.")
+    parse = network.units.parse
+    head = None if residual is None else parse(residual, "pressure", "residual_pressure")
+    return [(node, parse(flow, "flow", "fire_flow"), head) for node in nodes]
+
+
+def _lost_pipes(
+    outages: Selection | None, network: Network, twins: Mapping[str, str]
+) -> list[str | None]:
+    if outages is None:
+        return [None]
+    if isinstance(outages, str) and outages == ANY_LOOPED_PIPE:
+        pipes = looped_pipes(network)
+        pipes += [twins[pipe] for pipe in pipes if pipe in twins]
+    else:
+        pipes = select(outages, "pipe", network, "outages")
+    if not pipes:
+        raise InputError(f"outages = {outages!r} matches no pipe. Name some, or remove it.")
+    return [*pipes]
+
+
+def _seconds(time: Quantity | None, network: Network) -> int | None:
+    if time is None or str(time).lower() == WHOLE_PERIOD:
+        return None
+    seconds, times = parse_time(time, "time"), network.report_times
+    if seconds not in times:
+        closest = min(times, key=lambda other: abs(other - seconds))
+        raise InputError(
+            f"time = {time!r} is not a reporting time of {network.name}; the nearest is"
+            f" {format_time(closest)}. Use that, or change the file's [TIMES]."
+        )
+    return seconds

@@ -1,0 +1,113 @@
+"""Decisions: pipes, and the ordered options that a gene chooses from."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+from ..errors import InputError, require_choice
+from ..network import library as en
+from ..network.model import Network
+from .catalogue import Catalogue, Option, read_catalogue
+from .selection import Selection, select
+
+ACTIONS = ("size", "replace", "parallel", "replace_or_parallel")
+_KEEP = Option(0.0, 0.0, action="keep")
+_LONGEST_ID = 31
+# At equal head loss, flow grows with the diameter to this power (Hazen-Williams).
+_CAPACITY_EXPONENT = 2.63
+
+
+@dataclass(frozen=True)
+class PipeSet:
+    """Pipes to decide on.
+
+    `select` is a file of ids, or ids, patterns such as "P-1*" and tags such as "tag:iron".
+    `action` is "size" for new pipes. For existing mains, which may always be kept at no cost, it
+    is "replace", "parallel" or "replace_or_parallel". With `same_size` the pipes share one choice.
+    """
+
+    select: Selection = "*"
+    _: KW_ONLY
+    catalogue: Catalogue | None = None
+    action: str = "size"
+    same_size: bool = False
+
+
+class Decision(NamedTuple):
+    """One gene: the pipes that it sets, and its options from least to most capacity."""
+
+    pipes: tuple[str, ...]
+    options: tuple[Option, ...]
+
+
+def build_decisions(
+    sets: Sequence[PipeSet], catalogue: Catalogue | None, network: Network
+) -> tuple[Decision, ...]:
+    """Resolve pipe sets, in the network's order. A later set takes pipes from an earlier one."""
+    default = None if catalogue is None else read_catalogue(catalogue, network)
+    owners: dict[str, int] = {}
+    for number, pipe_set in enumerate(sets):
+        name = f"pipe set {number + 1}" if len(sets) > 1 else "pipes"
+        require_choice(f"action in {name}:", pipe_set.action, ACTIONS)
+        owners |= dict.fromkeys(select(pipe_set.select, "pipe", network, name), number)
+    decisions = []
+    for number, pipe_set in enumerate(sets):
+        pipes = [pipe for pipe in network.pipe_ids if owners.get(pipe) == number]
+        own = pipe_set.catalogue
+        sizes = default if own is None else read_catalogue(own, network)
+        if sizes is None:
+            raise InputError("There are pipes to size but no sizes. Give a catalogue.")
+        if not pipes:
+            raise InputError(
+                f"Pipe set {number + 1} has no pipes: it is empty, or later sets take them all."
+                " Fill it, or put the general set first."
+            )
+        for group in [tuple(pipes)] if pipe_set.same_size else [(pipe,) for pipe in pipes]:
+            decisions.append(Decision(group, _options(group, sizes, pipe_set.action, network)))
+    return tuple(sorted(decisions, key=lambda decision: network.link_index[decision.pipes[0]]))
+
+
+def _options(
+    pipes: tuple[str, ...], sizes: tuple[Option, ...], action: str, network: Network
+) -> tuple[Option, ...]:
+    links = [network.link_index[pipe] for pipe in pipes]
+    controlled = network.controlled[links].any()
+    real_sizes = tuple(size for size in sizes if size.diameter)
+    if action == "size":
+        return real_sizes if controlled else sizes  # A control would open a left-out pipe again.
+    options = [_KEEP]
+    if "replace" in action:
+        options += [size._replace(action="replace") for size in real_sizes]
+    # A twin would carry water past a pipe that is meant to shut.
+    if "parallel" in action and not controlled and not network.always_closed[links].any():
+        options += [size._replace(action="parallel") for size in real_sizes]
+    old_diameter, old_roughness = network.diameters[links].mean(), network.roughness[links].mean()
+
+    def capacity(option: Option) -> float:
+        new = (option.diameter / old_diameter) ** _CAPACITY_EXPONENT
+        if network.formula == en.HAZEN_WILLIAMS and option.roughness:
+            new *= option.roughness / old_roughness
+        return round(new + (option.action != "replace"), 9)
+
+    return tuple(sorted(options, key=capacity))
+
+
+def name_twins(decisions: Sequence[Decision], network: Network) -> dict[str, str]:
+    """Give an unused id to the parallel pipe that each existing main may get."""
+    taken = set(network.link_ids)
+    twins = {}
+    for decision in decisions:
+        if any(option.action == "parallel" for option in decision.options):
+            for pipe in decision.pipes:
+                twin, attempt = f"{pipe}_par", 1
+                while twin in taken or len(twin.encode()) > _LONGEST_ID:
+                    attempt += 1
+                    twin = f"{pipe.encode()[:20].decode(errors='ignore')}_par{attempt}"
+                taken.add(twin)
+                twins[pipe] = twin
+    return twins
+
+
+def combined_diameter(first: float, second: float) -> float:
+    """The diameter of one pipe that carries as much as two side by side."""
+    return (first**_CAPACITY_EXPONENT + second**_CAPACITY_EXPONENT) ** (1 / _CAPACITY_EXPONENT)

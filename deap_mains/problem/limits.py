@@ -1,0 +1,114 @@
+"""Limits on pressure, velocity and head loss."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+
+from ..compiled import Floats
+from ..errors import InputError, require_choice
+from ..files import FilePath
+from ..network.model import Network
+from ..network.units import PRESSURES, Quantity
+from .selection import Selection, id_column, ids_in, read_id_table, select
+from .tables import words
+
+NO_LIMIT = "none"
+
+
+class Limits(TypedDict, total=False):
+    """Limits as the user gives them. A quantity is "34m", "40psi", a bare number, or "none"."""
+
+    min_pressure: Quantity | None
+    max_pressure: Quantity | None
+    max_velocity: Quantity | None
+    max_headloss: Quantity | None
+    node_limits: FilePath | None
+    demand_nodes_only: bool
+    exempt_nodes: Selection | None
+    exempt_pipes: Selection | None
+
+
+class Bounds(NamedTuple):
+    """Limits in SI: m of head for each junction, m/s and m/m. Infinity means none."""
+
+    min_pressures: tuple[float, ...]
+    max_pressures: tuple[float, ...]
+    max_velocity: float
+    max_gradient: float
+    exempt_pipes: tuple[str, ...]
+
+
+def build_bounds(base: Mapping[str, Any], own: Mapping[str, Any], network: Network) -> Bounds:
+    """Resolve a load case's `own` limits, with the problem's `base` limits for the rest."""
+    layers = [{k: v for k, v in layer.items() if v is not None} for layer in (base, own)]
+    limits = layers[0] | layers[1]
+    for key in limits:
+        require_choice("limit", key, Limits.__annotations__)
+    count = network.junction_count
+    has_demand = network.has_demand[:count]
+    # With no other limit, water must at least arrive where it is drawn.
+    lowest, highest = np.where(has_demand, 0.0, -np.inf), np.full(count, np.inf)
+    for layer in layers:
+        if "min_pressure" in layer:
+            lowest[:] = _quantity(layer, "min_pressure", "pressure", network, -math.inf)
+        if "max_pressure" in layer:
+            highest[:] = _quantity(layer, "max_pressure", "pressure", network)
+        if "node_limits" in layer:
+            _read_node_limits(layer["node_limits"], network, lowest, highest)
+    exempt = ~has_demand & bool(limits.get("demand_nodes_only"))
+    for node in select(limits.get("exempt_nodes", ()), "node", network, "exempt_nodes"):
+        exempt[network.node_index[node]] = True
+    lowest[exempt], highest[exempt] = -np.inf, np.inf
+    for index in np.flatnonzero(lowest > highest):
+        raise InputError(
+            f"Junction {network.node_ids[index]} has a minimum pressure ({lowest[index]:g} m) above"
+            f" its maximum ({highest[index]:g} m). Correct one of them."
+        )
+    return Bounds(
+        tuple(lowest.tolist()),
+        tuple(highest.tolist()),
+        _quantity(limits, "max_velocity", "velocity", network),
+        _quantity(limits, "max_headloss", "gradient", network),
+        tuple(select(limits.get("exempt_pipes", ()), "pipe", network, "exempt_pipes")),
+    )
+
+
+def _quantity(
+    limits: Mapping[str, Any], key: str, kind: str, network: Network, absent: float = math.inf
+) -> float:
+    value = limits.get(key, NO_LIMIT)
+    return absent if str(value).lower() == NO_LIMIT else network.units.parse(value, kind, key)
+
+
+def _read_node_limits(path: FilePath, network: Network, lowest: Floats, highest: Floats) -> None:
+    table = read_id_table(path, "node", "node_id,min_pressure_head_m,max_pressure_head_m")
+    columns = {"min": table.column("min"), "max": table.column("max")}
+    if set(columns.values()) == {None} or not table.rows:
+        raise InputError(
+            f"{path} has no limits. Give rows under min_pressure_head_m or max_pressure_head_m."
+        )
+    for index, heading in enumerate(table.header):
+        unread = index not in (id_column(table, "node"), *columns.values())
+        if unread and None in columns.values() and {"pressure", "head"} & set(words(heading)):
+            raise InputError(f"{path}: is {heading!r} a limit? Put min or max in its name.")
+    nodes = ids_in(table, "node", network)
+    first_lines: dict[str, int] = {}
+    for (line, _), node in zip(table.rows, nodes, strict=True):
+        if first_lines.setdefault(node, line) != line:
+            raise InputError(
+                f"{path}, line {line} repeats node {node!r} of line {first_lines[node]}. Keep one."
+            )
+    for column, pressures in zip(columns.values(), (lowest, highest), strict=True):
+        if column is None:
+            continue
+        unit = table.unit(column, PRESSURES, "m", network.units)
+        for node, value in zip(nodes, table.numbers(column, unit), strict=True):
+            if value is not None and value < 0:
+                raise InputError(
+                    f"{path}, line {first_lines[node]}: the pressure {value:g} is negative."
+                    " Correct it, or exempt the node."
+                )
+            if value is not None:
+                pressures[network.node_index[node]] = value * network.units.head_per(unit)

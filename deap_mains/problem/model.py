@@ -1,0 +1,186 @@
+"""The problem: a network, the decisions on it, and the cases that it must meet."""
+
+import html
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Unpack
+
+from ..errors import InputError
+from ..files import FilePath
+from ..network.editing import Size, edit_pipes
+from ..network.model import Network
+from ..network.units import Quantity
+from .cases import Case, LoadCase, build_cases
+from .catalogue import Action, Catalogue
+from .decisions import Decision, PipeSet, build_decisions, name_twins
+from .limits import Limits
+from .selection import Selection
+
+
+class Choice(NamedTuple):
+    """What a design does with one pipe. `diameter` is of the pipe laid, if any; all in m."""
+
+    action: Action
+    diameter: float
+    length: float
+    cost: float
+    label: str
+    roughness: float | None
+
+
+CostFunction = Callable[[Mapping[str, Choice]], float]
+Constraint = Callable[[Any], float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """What to size and what must hold. Make one with `from_inp`, `from_wntr` or `load_problem`.
+
+    It is immutable and picklable, and carries the network's file. A design for it is a sequence
+    with one gene for each of `decisions`: an index into that decision's options.
+    """
+
+    name: str
+    network: Network
+    decisions: tuple[Decision, ...]
+    cases: tuple[Case, ...]
+    cost_function: CostFunction | None = None
+    constraint: Constraint | None = None
+    sources: tuple[Path, ...] = ()
+
+    @classmethod
+    def from_inp(
+        cls,
+        path: FilePath,
+        catalogue: Catalogue | None = None,
+        *,
+        pipes: Selection | PipeSet | Iterable[PipeSet] | None = None,
+        cases: Iterable[LoadCase] = (),
+        time: Quantity | None = None,
+        cost_function: CostFunction | None = None,
+        constraint: Constraint | None = None,
+        **limits: Unpack[Limits],
+    ) -> "Problem":
+        """Make a problem from an EPANET file.
+
+        Args:
+            path: The .inp file.
+            catalogue: A CSV or .xlsx file, a table of the same columns, `{mm: cost per m}` or a
+                list of mm. Without one nothing is sized, and the problem can only be checked.
+            pipes: The pipes to size (default: all), or `PipeSet`s.
+            cases: `LoadCase`s to meet besides the file as it stands.
+            time: Hours from the start at which alone the limits hold (default: always).
+            cost_function: Gives the cost of `{pipe id: Choice}`, in place of the catalogue's.
+            constraint: Gives the violation of a `HydraulicState`; 0 or less means none.
+            **limits: `min_pressure`, `max_pressure`, `max_velocity` and `max_headloss`, with a
+                unit ("40psi") or bare in m, m/s and m/km; `node_limits`, a file;
+                `demand_nodes_only`, `exempt_nodes` and `exempt_pipes`.
+        """
+        network = Network.read(path)
+        sets = _pipe_sets(pipes) if catalogue is not None or pipes is not None else []
+        decisions = build_decisions(sets, catalogue, network)
+        cases = list(cases)
+        resolved = build_cases(cases, limits, time, network, name_twins(decisions, network))
+        if decisions and all(limits.get(key) is None for key in ("min_pressure", "node_limits")):
+            raise InputError(
+                f"There is no pressure to size {network.name} for. Give a minimum pressure"
+                " (--min-pressure, min_pressure) or limits per node (--node-limits, node_limits)."
+            )
+        given = [path, catalogue, *limits.values()]
+        for part in (*sets, *cases):
+            given += [*vars(part).values(), *getattr(part, "limits", {}).values()]
+        files = [item for item in given if isinstance(item, str | os.PathLike)]
+        sources = tuple(Path(file).resolve() for file in files if os.path.isfile(file))
+        return cls(Path(path).stem, network, decisions, resolved, cost_function, constraint, sources)
+
+    @classmethod
+    def from_wntr(cls, model: Any, catalogue: Catalogue | None = None, **options: Any) -> "Problem":
+        """Make a problem from a `wntr.network.WaterNetworkModel`. Options are as in `from_inp`."""
+        import wntr
+
+        with tempfile.TemporaryDirectory(prefix="deap-mains-") as folder:
+            path = Path(folder, f"{Path(model.name or 'network').stem}.inp")
+            wntr.network.write_inpfile(model, str(path), model.options.hydraulic.inpfile_units)
+            # WNTR heads the file with the time, which would make each problem a new one.
+            content = path.read_bytes()
+            path.write_bytes(content[content.index(b"[TITLE]") :])
+            return cls.from_inp(path, catalogue, **options)
+
+    @cached_property
+    def twins(self) -> dict[str, str]:
+        """For each main that may get a parallel pipe, the id of that pipe."""
+        return name_twins(self.decisions, self.network)
+
+    @cached_property
+    def candidate_network(self) -> Network:
+        """The network with every parallel pipe that a design may lay."""
+        if not self.twins:
+            return self.network
+        twins = {pipe: (twin, Size(0.1)) for pipe, twin in self.twins.items()}
+        return Network(edit_pipes(self.network, {}, twins), self.network.name)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about how the file is read."""
+        network, notes = self.network, []
+        if network.pressure_driven:
+            notes.append("The file asks for pressure-driven demand; the full demand is used.")
+        sized = [network.link_index[pipe] for d in self.decisions for pipe in d.pipes]
+        if closed := int(network.always_closed[sized].sum()):
+            notes.append(f"{closed} of the pipes to size are closed in the file, and stay closed.")
+        return tuple(notes)
+
+    def choices(self, design: Sequence[int]) -> dict[str, Choice]:
+        """What a design does with each pipe that is decided on."""
+        network, choices = self.network, {}
+        for decision, gene in zip(self.decisions, design, strict=True):
+            diameter, unit_cost, roughness, label, action = decision.options[gene]
+            for pipe in decision.pipes:
+                length = float(network.lengths[network.link_index[pipe]])
+                choices[pipe] = Choice(action, diameter, length, unit_cost * length, label, roughness)
+        return choices
+
+    def design_file(self, design: Sequence[int]) -> bytes:
+        """The user's .inp file with only the design's changes."""
+        sizes, twins = {}, {}
+        for pipe, choice in self.choices(design).items():
+            size = Size(choice.diameter, choice.roughness)
+            if choice.action == "parallel":
+                twins[pipe] = (self.twins[pipe], size)
+            elif choice.action != "keep":
+                sizes[pipe] = size
+        return edit_pipes(self.network, sizes, twins)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, tuple(getattr(self, field.name) for field in fields(self))
+
+    def _facts(self) -> dict[str, str]:
+        network = self.network
+        return {
+            "junctions": f"{network.junction_count:,}",
+            "pipes": f"{len(network.pipe_ids):,}",
+            "decisions": f"{len(self.decisions):,}",
+            "options at most": str(max((len(d.options) for d in self.decisions), default=0)),
+            "load cases": f"{len(self.cases):,}",
+        }
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{name}: {value}" for name, value in self._facts().items())
+        return f"<Problem {self.name!r}; {facts}>"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(f"<tr><th>{k}</th><td>{v}</td></tr>" for k, v in self._facts().items())
+        return f"<p><b>Problem {html.escape(self.name)}</b></p><table>{rows}</table>"
+
+
+def _pipe_sets(pipes: Any) -> list[PipeSet]:
+    if pipes is None or isinstance(pipes, PipeSet):
+        return [pipes or PipeSet()]
+    if isinstance(pipes, str | os.PathLike | int):
+        return [PipeSet(pipes)]
+    pipes = list(pipes)
+    return pipes if pipes and all(isinstance(p, PipeSet) for p in pipes) else [PipeSet(pipes)]

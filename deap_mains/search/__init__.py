@@ -1,0 +1,1 @@
+"""One run: the elitist GA, the memetic GA and NSGA-II."""

@@ -1,0 +1,151 @@
+"""Where DEAP meets the problem: individuals, the fitness function, and the toolbox."""
+
+import array
+import copy
+import random
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from deap import base, tools
+
+from .errors import InputError
+from .hydraulics.engine import Engine
+from .hydraulics.sizing import as_designs
+from .operators.configurations import Configuration, configuration
+from .operators.crossover import cxNPoint, cxRegion
+from .operators.local_model import LocalModel
+from .operators.local_search import mutLocalSearch
+from .operators.mutation import mutFlatiron, mutListProximity
+from .operators.neighbours import neighbour_table
+from .problem.model import Problem
+
+
+class Fitness(base.Fitness):
+    """(violation, cost), both minimised and compared in that order."""
+
+    weights = (-1.0, -1.0)
+
+
+class Individual(array.array):
+    """A design: for each decision, an index into its options."""
+
+    def __new__(cls, genes: Iterable[int] = ()) -> "Individual":
+        return super().__new__(cls, "h", genes)  # type: ignore[arg-type]
+
+    def __init__(self, genes: Iterable[int] = ()) -> None:
+        self.fitness = Fitness()
+
+    def __deepcopy__(self, _memo: Any) -> "Individual":
+        return clone(self)
+
+    def __copy__(self) -> "Individual":
+        return clone(self)
+
+    def __reduce_ex__(self, _protocol: Any) -> tuple[Any, ...]:
+        return Individual, (self.tolist(),), self.__dict__
+
+
+_new_array, _new_object = array.array.__new__, object.__new__
+
+
+def clone(individual: Any) -> Any:
+    """A deep copy, made some twenty times as fast for our own individuals."""
+    if type(individual) is not Individual:
+        return copy.deepcopy(individual)
+    twin, fitness = _new_array(Individual, "h", individual), individual.fitness
+    if len(individual.__dict__) > 1 or type(fitness) is not Fitness:
+        twin.__dict__.update(copy.deepcopy(individual.__dict__))
+    else:
+        twin.fitness = _new_object(Fitness)
+        twin.fitness.wvalues = fitness.wvalues
+    return twin
+
+
+def random_individual(option_counts: Sequence[int]) -> Individual:
+    """A design drawn uniformly from the options."""
+    draw = random.random
+    return Individual([int(draw() * count) for count in option_counts])
+
+
+def evaluate(individual: Sequence[int], engine: Engine) -> tuple[float, float]:
+    """(violation, cost) of a design. A violation of 0 means that it meets every limit."""
+    return _evaluate_all([individual], engine)[0]
+
+
+def engine_of(function: Any) -> Engine | None:
+    """The engine behind `toolbox.evaluate`, unless the user has replaced or decorated that."""
+    is_ours = getattr(function, "func", None) is evaluate
+    return function.keywords.get("engine") if is_ours else None
+
+
+def map_population(function: Callable[..., Any], *iterables: Iterable[Any]) -> list[Any]:
+    """Like `map`, but our fitness function gets the whole population at once."""
+    if (engine := engine_of(function)) is not None:
+        return _evaluate_all(list(*iterables), engine)
+    return list(map(function, *iterables))
+
+
+def _evaluate_all(individuals: Sequence[Any], engine: Engine) -> list[tuple[float, float]]:
+    designs = as_designs(individuals, engine.sizing)
+    with engine.lock:
+        costs = engine.costs(designs)
+        return list(zip(engine.violations(designs).tolist(), costs.tolist(), strict=True))
+
+
+def mutate_in_turn(individual: Any, toolbox: base.Toolbox) -> tuple[Any]:
+    """Apply the toolbox's random, proximity and flatiron mutators, skipping any at rate 0."""
+    for mutate in (toolbox.mutate_random, toolbox.mutate_proximity, toolbox.mutate_flatiron):
+        if not hasattr(mutate, "keywords") or mutate.keywords.get("indpb") != 0:
+            (individual,) = mutate(individual)
+    return (individual,)
+
+
+def build_toolbox(
+    problem: Problem, *, engine: str = "wntr", config: Configuration | str = "FM6"
+) -> base.Toolbox:
+    """Return a plain DEAP toolbox for a problem.
+
+    Args:
+        problem: What to size.
+        engine: "wntr", or "batch" to solve whole populations at once in `toolbox.map`.
+        config: The rates: a `Configuration`, or the name of a row of the paper's Table 2.
+    """
+    require_decisions(problem)
+    rates, scorer = configuration(config), Engine(problem, engine)
+    counts = scorer.sizing.option_counts
+    model = LocalModel(scorer)
+    toolbox = base.Toolbox()
+    toolbox.register("individual", random_individual, counts.tolist())
+    toolbox.register("population", tools.initRepeat, list, toolbox.individual)
+    toolbox.register("clone", clone)
+    toolbox.register("evaluate", evaluate, engine=scorer)
+    toolbox.register("map", map_population)
+    toolbox.register("select", tools.selTournament, tournsize=2)
+    if rates.crossover_points == 1 and len(counts) > 1:
+        toolbox.register("mate", tools.cxOnePoint)
+    else:  # cxOnePoint raises on a single gene.
+        toolbox.register("mate", cxNPoint, n=rates.crossover_points)
+    toolbox.register("mate_region", cxRegion, adjacent=model.adjacent)
+    toolbox.register(
+        "mutate_random", tools.mutUniformInt, low=0, up=(counts - 1).tolist(), indpb=rates.random
+    )
+    toolbox.register(
+        "mutate_proximity", mutListProximity, low=np.zeros_like(counts), up=counts - 1,
+        indpb=rates.proximity, n=rates.proximity_width,
+    )  # fmt: skip
+    toolbox.register(
+        "mutate_flatiron", mutFlatiron, neighbours=neighbour_table(problem), indpb=rates.flatiron,
+        rule=rates.flatiron_rule,
+    )  # fmt: skip
+    toolbox.register("mutate_local", mutLocalSearch, model=model, evaluate=toolbox.evaluate)
+    toolbox.register("mutate", mutate_in_turn, toolbox=toolbox)
+    return toolbox
+
+
+def require_decisions(problem: Problem) -> None:
+    """Refuse a problem that sizes nothing."""
+    if not problem.decisions:
+        raise InputError(
+            f"{problem.name} has no sizes to choose from. Give a catalogue (--catalogue)."
+        )
