@@ -1,0 +1,69 @@
+"""Least-cost pipe sizing for drinking water networks, on DEAP, WNTR and SCOOP.
+
+The names in `__all__` are the public interface. The modules that hold them are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InfeasibleError, InputError, RunError
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .api.results import Result, Study, Tradeoff, load_result
+    from .api.searches import check, optimise, run_study, tradeoff
+    from .examples import example
+    from .operators.configurations import Configuration
+    from .operators.crossover import cxNPoint, cxRegion
+    from .operators.local_search import mutLocalSearch
+    from .operators.mutation import mutFlatiron, mutListProximity, mutSelection
+    from .problem.cases import LoadCase
+    from .problem.decisions import PipeSet
+    from .problem.model import Problem
+    from .problem.problem_file import load_problem
+    from .report.design_plots import plot_convergence, plot_diameters, plot_front, plot_margins
+    from .report.study_plots import plot_mean_convergence, plot_overview, plot_rate
+    from .search.elitist import eaElitist
+    from .search.memetic import eaMemetic
+    from .toolbox import build_toolbox
+
+# Each is imported on first use, so that the command's --help does not wait for NumPy and Numba.
+_HOMES = {
+    "api.results": ("Result", "Study", "Tradeoff", "load_result"),
+    "api.searches": ("check", "optimise", "run_study", "tradeoff"),
+    "examples": ("example",),
+    "operators.configurations": ("Configuration",),
+    "operators.crossover": ("cxNPoint", "cxRegion"),
+    "operators.local_search": ("mutLocalSearch",),
+    "operators.mutation": ("mutFlatiron", "mutListProximity", "mutSelection"),
+    "problem.cases": ("LoadCase",),
+    "problem.decisions": ("PipeSet",),
+    "problem.model": ("Problem",),
+    "problem.problem_file": ("load_problem",),
+    "report.design_plots": ("plot_convergence", "plot_diameters", "plot_front", "plot_margins"),
+    "report.study_plots": ("plot_mean_convergence", "plot_overview", "plot_rate"),
+    "search.elitist": ("eaElitist",),
+    "search.memetic": ("eaMemetic",),
+    "toolbox": ("build_toolbox",),
+}
+
+__all__ = [
+    "Configuration", "InfeasibleError", "InputError", "LoadCase", "PipeSet", "Problem", "Result",
+    "RunError", "Study", "Tradeoff", "__version__", "build_toolbox", "check", "cxNPoint",
+    "cxRegion", "eaElitist", "eaMemetic", "example", "load_problem", "load_result", "mutFlatiron",
+    "mutListProximity", "mutLocalSearch", "mutSelection", "optimise", "plot_convergence",
+    "plot_diameters", "plot_front", "plot_margins", "plot_mean_convergence", "plot_overview",
+    "plot_rate", "run_study", "tradeoff",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{module}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

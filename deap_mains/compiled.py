@@ -1,10 +1,12 @@
 """How numerical kernels are compiled, and the array types that they share."""
 
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -45,3 +47,12 @@ def inlined(function: Function) -> Function:
 def summing_helper(function: Function) -> Function:
     """Compile a helper with leave to reorder its sums, which lets them vectorise."""
     return register_jitable(fastmath={"reassoc", "contract", "nsz", "nnan"}, **_OPTIONS)(function)
+
+
+_compiling = event.TimingListener()
+event.register("numba:compiler_lock", _compiling)
+
+
+def search_clock() -> float:
+    """Seconds on a clock that stands still while Numba compiles, so a time limit buys search."""
+    return time.monotonic() - (_compiling.duration if _compiling.done else 0.0)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..compiled import Floats, Genes
-from ..errors import InputError, listed
 from ..network import library as en
 from ..network.model import Network
 from ..network.topology import build_graph, supplied_nodes
@@ -40,16 +39,14 @@ def unsupported(network: Network, loadings: Sequence[Loading]) -> Iterator[str]:
 
 
 class BatchSolver:
-    """Heads in m and flows in m³/s. EPANET solves any design that does not converge here."""
+    """Heads in m and flows in m³/s. EPANET solves any design that does not converge here.
+
+    The network must have nothing that is `unsupported`.
+    """
 
     def __init__(
         self, network: Network, sizing: Sizing, loadings: Sequence[Loading], epanet: EpanetSolver
     ) -> None:
-        if faults := list(unsupported(network, loadings)):
-            raise InputError(
-                f"The batch engine does not model {listed(faults)} in {network.name}."
-                " Use the wntr engine."
-            )
         self._network, self._epanet = network, epanet
         nodes, decisions = len(network.node_ids), len(sizing.option_counts)
         reached = supplied_nodes(build_graph(network), np.ones(len(network.ends), dtype=np.bool_))

@@ -10,7 +10,7 @@ import cloudpickle
 import numpy as np
 
 from ..compiled import Flags, Floats, Genes
-from ..errors import InputError, require_choice
+from ..errors import InputError, listed, require_choice
 from ..network.topology import build_graph
 from ..problem.model import Problem
 from .batch_solver import BatchSolver, unsupported
@@ -37,11 +37,14 @@ class Solutions(NamedTuple):
     flows: Floats
 
 
-def fits_batch_engine(problem: Problem) -> bool:
-    """Whether the batch engine takes this problem."""
+def batch_refusal(problem: Problem) -> str | None:
+    """Why the batch engine does not take a problem, or None if it does."""
     network = problem.candidate_network
-    loadings = build_loadings(network, problem.cases, cautious=False)
-    return problem.constraint is None and not any(unsupported(network, loadings))
+    faults = ["your own constraint"] * (problem.constraint is not None)
+    faults += unsupported(network, build_loadings(network, problem.cases, cautious=False))
+    if not faults:
+        return None
+    return f"The batch engine does not model {listed(faults)} in {network.name}. Use the wntr engine."
 
 
 class Engine:
@@ -52,8 +55,8 @@ class Engine:
 
     def __init__(self, problem: Problem, name: str = "wntr", cautious: bool = True) -> None:
         require_choice("engine", name, ENGINES)
-        if name == "batch" and problem.constraint is not None:
-            raise InputError("The batch engine cannot call your constraint. Use the wntr engine.")
+        if name == "batch" and (refusal := batch_refusal(problem)):
+            raise InputError(refusal)
         self.problem, self.name, self._cautious = problem, name, cautious
         self.lock = threading.RLock()  # For callers that threads may share.
         self.network = network = problem.candidate_network
@@ -116,7 +119,7 @@ class Engine:
         if case not in self._fixed_supply:
             self._fixed_supply[case] = grade_supply(self.graph, self.sizing, designs[:1], *arguments)
         violations, supplied = self._fixed_supply[case]
-        return violations.repeat(len(designs)), supplied.repeat(len(designs), axis=0)
+        return violations.repeat(len(designs)), supplied.repeat(len(designs), 0)
 
     def solve(
         self, designs: Genes, case: int, with_flows: bool = False, even_if_cut_off: bool = False
@@ -141,10 +144,11 @@ class Engine:
             self._known_violations(designs[0])[case] = float(violations[0])
         return Solutions(violations, supplied, solved, heads, flows)
 
-    def diameters(self, design: Genes) -> Floats:
-        """Each link's diameter in m under a design, with 0 for one that is closed or absent."""
-        options = np.append(design, 0)[self.sizing.decision_of]
-        return self.sizing.diameters[np.arange(len(options)), options]
+    def diameters(self, designs: Genes) -> Floats:
+        """Each link's diameter in m under one design or each of many; 0 if closed or absent."""
+        fixed = np.zeros((*designs.shape[:-1], 1), dtype=np.int16)
+        options = np.concatenate([designs, fixed], axis=-1)[..., self.sizing.decision_of]
+        return self.sizing.diameters[np.arange(options.shape[-1]), options]
 
     def _known_violations(self, design: Genes) -> dict[int, float]:
         """The cases solved for the latest single design, which a local search scores next."""

@@ -26,6 +26,7 @@ USAGE_HEAD = 10.0  # m. Using a pipe to twice its limit weighs as much as this p
 _WATCHED_USAGE = 0.75
 _THROTTLED = 1e-3  # m. A link that holds back more than this is shut or regulating.
 _PINNED = 1e6
+_AMPLE = 1e9
 _LARGEST_SHIFT = 1e4
 _NEGLIGIBLE_FLOW = 1e-8
 
@@ -39,6 +40,7 @@ class Frame(NamedTuple):
     shutoff_heads: Floats
     laws: Floats
     darcy: bool
+    highest_head: float
     decision_of: Ints
     areas: Floats  # By link and option; 0 if absent.
     conductances: Floats  # The rest have one lane each.
@@ -53,16 +55,52 @@ class Panel(NamedTuple):
 
     design: Genes
     links: Floats  # By link: FLOW, LOSS, CONDUCTANCE, and the conductance of the REST.
-    capacities: Floats  # The velocity and head loss allowed, by link.
+    max_velocities: Floats
+    max_losses: Floats
     answers: Singles  # By link and option: the SHIFT h′ - h and the USAGE; NaN until needed.
-    keys: Ints  # By row.
+    keys: Ints  # By row, tightest first; -1 for a spare row.
     slacks: Singles
     transfers: Singles  # By link and row: slack gained for each m of shift.
     own_rows: Ints  # By link: the row of its own limit, or -1.
 
 
 @kernel
-def read_solution(
+def linearise(
+    frame: Frame,
+    limits: Thresholds,
+    supplied: Flags,
+    heads: Floats,
+    flows: Floats,
+    lost_link: int,
+    slacks: Floats,
+    responses: Floats,
+    panel: Panel,
+) -> float:
+    """Fill in a panel from a true solution of its design, and return the least slack.
+
+    `slacks` (by key) and `responses` (by junction and row) are room to work in.
+    """
+    _read_solution(frame, limits, panel.design, supplied, heads, flows, panel.links, slacks)
+    _choose_rows(slacks, panel.keys, panel.slacks)
+    _build_rows(frame, panel, lost_link, responses)
+    return panel.slacks[0]
+
+
+@helper
+def _choose_rows(slacks: Floats, keys: Ints, chosen: Singles) -> None:
+    keys.fill(-1)
+    chosen.fill(_AMPLE)
+    for key, slack in enumerate(slacks):
+        row = len(keys) - 1
+        if slack < chosen[row]:
+            while row and slack < chosen[row - 1]:
+                keys[row], chosen[row] = keys[row - 1], chosen[row - 1]
+                row -= 1
+            keys[row], chosen[row] = key, slack
+
+
+@helper
+def _read_solution(
     frame: Frame,
     limits: Thresholds,
     design: Genes,
@@ -76,7 +114,8 @@ def read_solution(
     junctions = len(limits.min_heads)
     for node in range(junctions):
         slacks[node] = heads[node] - limits.min_heads[node] if supplied[node] else np.inf
-        slacks[junctions + node] = limits.max_heads[node] - heads[node] if supplied[node] else np.inf
+        can_exceed = supplied[node] and limits.max_heads[node] < frame.highest_head
+        slacks[junctions + node] = limits.max_heads[node] - heads[node] if can_exceed else np.inf
     for link in range(len(flows)):
         option = option_of(frame.decision_of, design, link)
         high, low = frame.ends[link, 0], frame.ends[link, 1]
@@ -121,8 +160,8 @@ def _read_link(frame: Frame, link: int, option: int, flow: float, drop: float, s
     state[FLOW], state[LOSS], state[CONDUCTANCE] = flow, loss, 1 / (slope + 100 * LEAST_SLOPE)
 
 
-@kernel
-def build_rows(frame: Frame, panel: Panel, lost_link: int, responses: Floats) -> None:
+@helper
+def _build_rows(frame: Frame, panel: Panel, lost_link: int, responses: Floats) -> None:
     """Factorise, and fill in the panel's transfers and each link's rest conductance."""
     plan, links = frame.plan, panel.links
     if lost_link >= 0:
@@ -161,6 +200,8 @@ def _pose_rows(frame: Frame, panel: Panel, responses: Floats) -> None:
     panel.own_rows.fill(-1)
     panel.answers.fill(np.nan)
     for row, key in enumerate(panel.keys):
+        if key < 0:
+            break
         if key < 2 * junctions:
             responses[position[key % junctions], row] = 1.0 if key < junctions else -1.0
             continue
@@ -168,7 +209,7 @@ def _pose_rows(frame: Frame, panel: Panel, responses: Floats) -> None:
         panel.own_rows[link] = row
         flow, loss = panel.links[link, FLOW], panel.links[link, LOSS]
         used = USAGE_HEAD - panel.slacks[row]
-        loss_governs = USAGE_HEAD * abs(loss) / panel.capacities[1, link] > 0.99 * used
+        loss_governs = USAGE_HEAD * abs(loss) / panel.max_losses[link] > 0.99 * used
         per_head = used / loss if loss_governs else used * panel.links[link, CONDUCTANCE] / flow
         responses[position[frame.ends[link, 0]], row] -= per_head
         responses[position[frame.ends[link, 1]], row] += per_head
@@ -233,7 +274,7 @@ def _answer(frame: Frame, panel: Panel, link: int, option: int) -> tuple[float, 
             if abs(step) <= 0.03 * abs(flow):
                 break
     area = 0.0 if is_shut else frame.areas[link, option]
-    usage = _usage(area, flow, loss, panel.capacities[0, link], panel.capacities[1, link])
+    usage = _usage(area, flow, loss, panel.max_velocities[link], panel.max_losses[link])
     answers[link, option, SHIFT] = max(-_LARGEST_SHIFT, min(loss - old_loss, _LARGEST_SHIFT))
     answers[link, option, USAGE] = min(usage, _LARGEST_SHIFT)
     return answers[link, option, SHIFT], answers[link, option, USAGE]
@@ -278,12 +319,14 @@ def add_steps(
     option_counts: Ints,
     column: int,
     effects: Singles,
-    excesses: Floats,
+    scale: float,
+    prices: Floats,
 ) -> None:
     """Add what one step down and one step up of each gene would do.
 
     `effects` is by decision, direction and row, with this panel's rows from `column` on.
-    `excesses` is by decision and direction, and takes the limits that have no row.
+    `prices` is by decision and direction. It takes a charge, in multiples of `scale`, for breaking
+    a limit that has no row.
     """
     for link, decision in enumerate(frame.decision_of):
         for up in range(2 if decision >= 0 else 0):
@@ -291,4 +334,5 @@ def add_steps(
             new = old + 2 * up - 1
             if 0 <= new < option_counts[decision]:
                 slacks = effects[decision, up, column:]
-                excesses[decision, up] += _add_change(frame, panel, link, old, new, slacks)
+                excess = _add_change(frame, panel, link, old, new, slacks)
+                prices[decision, up] += 10 * scale * np.sqrt(excess) if excess > 0 else 0.0

@@ -10,7 +10,7 @@ from .elimination import plan_elimination
 from .engine import Engine
 from .grading import UNSOLVED
 from .headloss import build_laws
-from .linear_kernel import USAGE_HEAD, Frame, Panel, build_rows, predict, read_solution
+from .linear_kernel import USAGE_HEAD, Frame, Panel, linearise, predict
 from .loading import Loading
 from .state import speeds_of
 
@@ -33,6 +33,7 @@ def build_frame(engine: Engine) -> Frame:
         network.shutoff_heads.copy(),
         build_laws(network, sizing),
         network.formula == en.DARCY_WEISBACH,
+        network.highest_head,
         sizing.decision_of,
         np.pi / 4 * sizing.diameters**2,
         *(np.zeros((size, 1)) for size in (len(network.ends), entries, rows, entries, rows)),
@@ -55,9 +56,13 @@ class CaseModels:
         self.engine, self.frame = engine, frame
         self.models: dict[int, CaseModel] = {}
         panels = sum(min(len(case.times), _MOST_STEPS) for case in engine.loadings[:_MOST_CASES])
-        self._rows_each = max(_FEWEST_ROWS, _MOST_ROWS // panels)
-        self._scratch = np.empty(_MOST_ROWS, dtype=np.float32)
-        self._capacities: dict[int, Floats] = {}
+        network = engine.network
+        import os
+        wanted = 16 * max(2, round(len(network.ends) / float(os.environ.get("RW", 128))))
+        self._rows_each = max(_FEWEST_ROWS, min(wanted, _MOST_ROWS // panels))
+        self._expected = np.empty(self._rows_each, dtype=np.float32)
+        self._slacks = np.empty(2 * network.junction_count + len(network.ends))
+        self._responses = np.empty((network.junction_count + 1, self._rows_each))
 
     def solve(self, design: Genes, case: int) -> tuple[float, CaseModel | None]:
         """Solve one case truly. Return its violation and, if it could be solved, its model."""
@@ -79,7 +84,7 @@ class CaseModels:
 
     def margins(self, design: Genes) -> dict[int, float]:
         """The least slack in m that each model expects for a design."""
-        frame, scratch = self.frame, self._scratch
+        frame, scratch = self.frame, self._expected
         return {
             case: min([predict(frame, panel, design, scratch) for panel in model.panels])
             for case, model in self.models.items()
@@ -94,26 +99,20 @@ class CaseModels:
         self, loading: Loading, design: Genes, supplied: Flags, heads: Floats, flows: Floats
     ) -> tuple[Panel, float]:
         frame, limits = self.frame, loading.thresholds
-        link_count, junctions = len(flows), len(limits.min_heads)
-        links, slacks = np.empty((link_count, 4)), np.empty(2 * junctions + link_count)
-        read_solution(frame, limits, design, supplied, heads, flows, links, slacks)
-        keys = (slacks < np.inf).nonzero()[0]
-        if len(keys) > self._rows_each:
-            keys = np.sort(keys[np.argsort(slacks[keys], kind="stable")[: self._rows_each]])
-        if id(limits.max_losses) not in self._capacities:
-            self._capacities[id(limits.max_losses)] = np.array([limits.max_velocities, limits.max_losses])
+        link_count, rows = len(flows), self._rows_each
         panel = Panel(
             design,
-            links,
-            self._capacities[id(limits.max_losses)],
+            np.empty((link_count, 4)),
+            limits.max_velocities,
+            limits.max_losses,
             np.empty((*frame.areas.shape, 2), dtype=np.float32),
-            keys,
-            slacks[keys].astype(np.float32),
-            np.empty((link_count, len(keys)), dtype=np.float32),
+            np.empty(rows, dtype=np.int64),
+            np.empty(rows, dtype=np.float32),
+            np.empty((link_count, rows), dtype=np.float32),
             np.empty(link_count, dtype=np.int64),
         )
-        build_rows(frame, panel, loading.lost_link, np.empty((junctions + 1, len(keys))))
-        return panel, float(slacks.min())
+        state = (supplied, heads, flows, loading.lost_link)
+        return panel, linearise(frame, limits, *state, self._slacks, self._responses, panel)
 
 
 def _worst_steps(

@@ -104,6 +104,11 @@ class Project:
         self.call(function, index, buffer)
         return buffer.value.decode(self._codec, "replace")
 
+    def save(self, path: Path) -> str:
+        """Write the network as EPANET does, and return that text without our line tags."""
+        self.call("saveinpfile", _c_path(path))
+        return re.sub(rf"{LINE_TAG}\d+", "", path.read_text(self._codec))
+
     def set_time(self, parameter: int, seconds: int) -> None:
         """Set a time parameter."""
         self.call("settimeparam", parameter, ctypes.c_long(seconds))

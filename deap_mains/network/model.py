@@ -168,6 +168,13 @@ class Network:
         return bool((self.node_kinds == en.TANK).any() or self.controlled.any())
 
     @cached_property
+    def highest_head(self) -> float:
+        """A head in m that no junction can exceed; infinite if anything adds energy."""
+        if self.has_inflows or np.isin(self.link_kinds, (en.PUMP, en.PBV, en.GPV)).any():
+            return math.inf
+        return float(self.top_heads[self.junction_count :].max())
+
+    @cached_property
     def report_times(self) -> range:
         """The times that EPANET reports, in s."""
         first = self.report_start if self.report_start <= self.duration else 0

@@ -27,8 +27,8 @@ class Partners(NamedTuple):
 
 
 @kernel
-def price_steps(sizing: Sizing, design: Genes, prices: Floats) -> float:
-    """Fill in the cost of each step. Return the mean size of those costs."""
+def price_steps(sizing: Sizing, design: Genes, blame: Floats, prices: Floats) -> float:
+    """Fill in the cost of each step, raised by its `blame`. Return the mean size of those costs."""
     total = 0.0
     for decision, gene in enumerate(design):
         sizes, count = 0.0, 0
@@ -39,7 +39,11 @@ def price_steps(sizing: Sizing, design: Genes, prices: Floats) -> float:
                 prices[decision, up] = sizing.costs[decision, other] - sizing.costs[decision, gene]
                 sizes, count = sizes + abs(prices[decision, up]), count + 1
         total += sizes / max(count, 1)
-    return total / len(design)
+    scale = total / len(design) if total > 0 else 1.0
+    for decision in range(len(design)):
+        for up in range(2):
+            prices[decision, up] += scale * blame[decision, up] * (2 + 4 * blame[decision, up])
+    return scale
 
 
 @kernel
@@ -49,6 +53,8 @@ def adapt_weights(
     """Raise the `learnt` weight of each broken limit, lower the others, and scale all by `unit`."""
     for row, key in enumerate(keys):
         factor = growth if slacks[row] < 0 else decay
+        if key < 0:
+            break
         learnt[key] = min(max(learnt[key] * factor, 1.0), 1e9)
         weights[row] = learnt[key] * unit
 

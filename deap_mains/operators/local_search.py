@@ -78,6 +78,7 @@ class _Progress:
     round: int = 0
     best: list[int] | None = None
     best_score: Score | None = None
+    to_beat: Score = (1e300, 1e300)  # The engine's own score of the best.
     trust: float = 1.0  # The share of the usual number of changes that a round may make.
     spare_head: float = 0.0  # m, from the highest head to a typical limit.
     credit: float = 0.0  # Solves saved up for checking every case.
@@ -103,6 +104,7 @@ class Annealing:
         self._cases = CaseModels(self._engine, model.frame)
         self._learnt: dict[int, Floats] = {}
         self._blame = np.zeros((len(self._design), 2))
+        self._effects = np.empty((0, 0, 0), dtype=np.float32)
         self.progress = _Progress()
 
     def step(self) -> None:
@@ -129,9 +131,9 @@ class Annealing:
         cases = range(len(self._engine.loadings))
         for case in cases:
             self._model.reconnect(design, previous, case)
-        solved = {case: self._cases.solve(design, case)[1] for case in cases}
-        self._score(design)
-        return solved
+        results = [self._cases.solve(design, case) for case in cases]
+        self._score(design, sum(violation for violation, _ in results))
+        return {case: model for case, (_, model) in enumerate(results)}
 
     def _solve_binding(self, design: Genes, previous: Genes) -> dict[int, CaseModel | None]:
         """Solve the riskiest case and the stalest; and the rest if this may be a new best."""
@@ -143,26 +145,35 @@ class Annealing:
         stalest = next((case for case in cases.models if case != order[0]), order[1])
         order.insert(1, order.pop(order.index(stalest)))
         progress.credit += 1
-        is_better = (0.0, self._engine.costs(design[None])[0]) < (progress.best_score or (1.0, 0.0))
+        is_better = (0.0, self._engine.costs(design[None])[0]) < progress.to_beat
         is_promising = is_better and min(margins.values()) >= 0 and progress.credit > 0
         is_last_chance = is_better and progress.round == self._rounds
         solved: dict[int, CaseModel | None] = {}
+        total = 0.0
         for case in order:
             if len(solved) >= 2:
                 if not (is_promising or is_last_chance):
                     return solved
                 progress.credit -= 1
             violation, solved[case] = cases.solve(design, case)
+            total += violation
             is_promising &= violation == 0
-        self._score(design)
+        self._score(design, total)
         return solved
 
-    def _score(self, design: Genes) -> None:
-        genes = design.tolist()
-        assign(self._trial, genes)
-        score = tuple(self._evaluate(self._trial))
-        if self.progress.best_score is None or score < self.progress.best_score:
-            self.progress.best, self.progress.best_score = genes, (score[0], score[1])
+    def _score(self, design: Genes, violation: float) -> None:
+        """Put a design that was solved in every case to `evaluate`, if it looks like a new best."""
+        progress = self.progress
+        if violation > progress.to_beat[0]:
+            return
+        own_score = (float(violation), float(self._engine.costs(design[None])[0]))
+        if own_score < progress.to_beat:
+            genes = design.tolist()
+            assign(self._trial, genes)
+            score = tuple(self._evaluate(self._trial))
+            if progress.best_score is None or score < progress.best_score:
+                progress.best, progress.best_score = genes, (score[0], score[1])
+                progress.to_beat = own_score
 
     def _is_acceptable(self, solved: dict[int, CaseModel | None], previous: Genes) -> bool:
         """A round is undone if it broke a case that the design before it is known to solve."""
@@ -185,13 +196,13 @@ class Annealing:
             steps = [random.choice((-1, 0, 1, 1)) for _ in design]
             return np.clip(design + steps, 0, sizing.option_counts - 1).astype(np.int16)
         prices = np.empty((len(design), 2))
-        scale = price_steps(sizing, design, prices) or 1.0
+        scale = price_steps(sizing, design, self._blame, prices)
         moves = self._moves(prices, scale)
         elapsed = min(1.0, progress.round / ((1 - _REPAIR_SHARE) * self._rounds))
         cooling = (_LAST_TEMPERATURE / max(self._temperature, _LAST_TEMPERATURE)) ** elapsed
         usual = max(_FEWEST_CHANGES, _SHARE_CHANGED * len(design))
         progress.trust = max(progress.trust, 1 / usual)
-        steps = np.zeros_like(design)
+        steps = np.zeros(len(design), np.int16)
         anneal(
             moves,
             self._model.partners,
@@ -208,9 +219,11 @@ class Annealing:
         design, frame, progress = self._design, self._cases.frame, self.progress
         panels = [(c, panel) for c, model in self._cases.models.items() for panel in model.panels]
         width = -(-sum(len(panel.keys) for _, panel in panels) // _VECTOR) * _VECTOR
-        effects = np.zeros((len(design), 2, width), dtype=np.float32)
+        if self._effects.shape[2] != width:
+            self._effects = np.empty((len(design), 2, width), dtype=np.float32)
+        effects = self._effects
+        effects.fill(0)
         slacks, weights = np.zeros((2, width), dtype=np.float32)
-        excesses = np.zeros_like(prices)
         rate = min(_LEARNING / self._rounds, 0.5)
         growth, decay = math.exp(rate), math.exp(-rate / _DECAY)
         if progress.round > (1 - _REPAIR_SHARE) * self._rounds:  # End on the feasible side.
@@ -221,9 +234,8 @@ class Annealing:
             predict(frame, panel, design, slacks[rows])
             learnt = self._learnt_weights(case)
             adapt_weights(panel.keys, slacks[rows], growth, decay, unit, learnt, weights[rows])
-            add_steps(frame, panel, design, self._engine.sizing.option_counts, column, effects, excesses)
+            add_steps(frame, panel, design, self._engine.sizing.option_counts, column, effects, scale, prices)
             column = rows.stop
-        prices += scale * (np.sqrt(excesses.clip(0)) * 10 + 4 * self._blame**2 + 2 * self._blame)
         return Moves(prices, effects, slacks, weights)
 
     def _learnt_weights(self, case: int) -> Floats:
@@ -245,9 +257,8 @@ class Annealing:
 
     def restore(self, state: dict[str, Any]) -> None:
         """Undo `state`. The models follow from the designs that they were made for."""
-        self.progress = _Progress(**state["progress"])
-        violation, cost = state["progress"]["best_score"]
-        self.progress.best_score = (violation, cost)
+        scores = {key: tuple(state["progress"][key]) for key in ("best_score", "to_beat")}
+        self.progress = _Progress(**state["progress"] | scores)
         designs = [state["design"], *(design for _, design in state["models"])]
         checked = as_designs(designs, self._engine.sizing)
         self._engine.costs(checked)

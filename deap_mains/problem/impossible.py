@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..errors import InfeasibleError, listed
-from ..network import library as en
 from ..network.topology import build_graph, supplied_nodes
 from .cases import BASE_CASE
 from .model import Problem
@@ -13,8 +12,7 @@ def refuse_impossible(problem: Problem) -> None:
     """Raise `InfeasibleError` for a node with no path to a source, or above every source."""
     network = problem.candidate_network
     graph, count, units = build_graph(network), network.junction_count, network.units
-    adds_head = network.has_inflows or np.isin(network.link_kinds, (en.PUMP, en.PBV, en.GPV)).any()
-    top_head = np.inf if adds_head else network.top_heads[count:].max()
+    top_head = network.highest_head
     for case in problem.cases:
         is_open, draws = ~network.always_closed, network.has_demand[:count].copy()
         pressures = np.array(case.bounds.min_pressures)

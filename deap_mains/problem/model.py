@@ -134,10 +134,12 @@ class Problem:
             notes.append(f"{closed} of the pipes to size are closed in the file, and stay closed.")
         return tuple(notes)
 
-    def choices(self, design: Sequence[int]) -> dict[str, Choice]:
-        """What a design does with each pipe that is decided on."""
+    def choices(self, design: Sequence[int | None]) -> dict[str, Choice]:
+        """What a design does with each pipe that is decided on. A gene of None is left out."""
         network, choices = self.network, {}
         for decision, gene in zip(self.decisions, design, strict=True):
+            if gene is None:
+                continue
             diameter, unit_cost, roughness, label, action = decision.options[gene]
             for pipe in decision.pipes:
                 length = float(network.lengths[network.link_index[pipe]])

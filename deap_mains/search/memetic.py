@@ -1,13 +1,13 @@
 """A steady-state genetic algorithm in which every individual is improved by local search."""
 
 import random
-import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from deap import base, tools
 
+from ..compiled import search_clock
 from .progress import Progress, pack, record, unpack
 
 import os
@@ -118,7 +118,7 @@ class _MemeticSearch:
         if progress.best is None or found.best_score < progress.best.fitness.values:
             progress.best = unpack((found.best, found.best_score), self._child, self._toolbox)
         if self._time_limit is not None and self._plan.founded < 0:
-            self._clock.append(time.monotonic())
+            self._clock.append(search_clock())
         return progress.should_stop()
 
     def _next_child(self) -> tuple[Any, dict[str, Any]]:
@@ -152,7 +152,7 @@ class _MemeticSearch:
     def _fit_to_budget(self) -> None:
         plan, clock = self._plan, self._clock
         if self._time_limit is not None and len(clock) > 2:
-            seconds_each = (clock[-1] - clock[1]) / (len(clock) - 2)  # The first rounds compile.
+            seconds_each = (clock[-1] - clock[1]) / (len(clock) - 2)
             plan.budget = min(plan.budget, self._time_limit / max(seconds_each, 1e-6))
         del self._members[max(2, int(plan.budget // _FOUNDER_ROUNDS)) :]
 

@@ -1,12 +1,12 @@
 """What the algorithms share: the budget, the best design so far, and the callback."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from deap import base, tools
 
+from ..compiled import search_clock
 from ..operators.local_search import assign
 
 
@@ -33,7 +33,7 @@ class Progress:
         self.stopped = False
         self.describe: Callable[[], dict[str, Any]] = dict  # The algorithm's own state.
         self._budget = math.inf if budget is None else budget
-        self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        self._deadline = search_clock() + (math.inf if time_limit is None else time_limit)
         self._callback = callback
 
     def affordable(self, wanted: int) -> int:
@@ -48,7 +48,7 @@ class Progress:
     def should_stop(self) -> bool:
         """Call the callback, and say whether it, the budget or the clock ends the search."""
         asked = self._callback is not None and self._callback(self)
-        spent = self.evaluations >= self._budget or time.monotonic() >= self._deadline
+        spent = self.evaluations >= self._budget or search_clock() >= self._deadline
         self.stopped = self.stopped or bool(asked) or spent
         return self.stopped
 

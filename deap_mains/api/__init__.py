@@ -1,0 +1,1 @@
+"""The entry points: search, and save what is found."""

@@ -1,0 +1,140 @@
+"""What optimise, study and tradeoff share: checking the settings, the folder, and the workers."""
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, TypedDict, TypeVar
+
+from ..errors import InputError, RunError, require_choice
+from ..files import FilePath, read_versioned_json, refuse_existing
+from ..hydraulics.engine import ENGINES, batch_refusal
+from ..operators.configurations import Configuration
+from ..operators.local_model import refuse_own_functions
+from ..problem.impossible import refuse_impossible
+from ..problem.model import Problem
+from ..problem.storage import fingerprints
+from ..search.job import Data, Job
+from ..study import store
+from ..study.pools import read_hosts
+from ..study.runner import Display, Harvest, run_jobs
+from ..toolbox import require_decisions
+from .results import FORMAT_VERSION, SUMMARY, Result, Study, Tradeoff, describe, digest
+from .results import existing_files, refuse_inputs
+
+Outcome = TypeVar("Outcome", Result, Study, Tradeoff)
+
+DEFAULT_EVALUATIONS = 100_000
+command_line: ContextVar[str | None] = ContextVar("command_line", default=None)
+
+
+class RunOptions(TypedDict, total=False):
+    """The options of every search; see `optimise`."""
+
+    evaluations: int | None
+    time_limit: float | None
+    runs: int
+    seed: int
+    engine: str
+    workers: int | None
+    hostfile: FilePath | None
+    out: FilePath | None
+    overwrite: bool
+    progress: Display | None
+
+
+class Campaign:
+    """Checked settings for a set of runs: each configuration with each seed."""
+
+    def __init__(self, problem: Problem, configs: Sequence[Configuration], options: RunOptions) -> None:
+        for key in options:
+            require_choice("option", key, RunOptions.__annotations__)
+        if not isinstance(problem, Problem):
+            raise InputError(f"{problem!r} is not a Problem. Make one with Problem.from_inp or example.")
+        require_decisions(problem)
+        self.problem, self.configs, self._options = problem, configs, options
+        evaluations, time_limit = _whole(options.get("evaluations"), "evaluations"), options.get("time_limit")
+        if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
+            raise InputError(f"time_limit is {time_limit!r}. Give a number of seconds above 0.")
+        self.has_default_budget = evaluations is None and time_limit is None
+        self.settings: Data = {
+            "engine": options.get("engine", "wntr"),
+            "evaluations": DEFAULT_EVALUATIONS if self.has_default_budget else evaluations,
+            "time_limit": time_limit and float(time_limit),
+            "runs": _whole(options.get("runs"), "runs") or 1,
+            "seed": _whole(options.get("seed", 1), "seed", least=0) or 0,
+        }
+        require_choice("engine", self.settings["engine"], ENGINES)
+        if self.settings["engine"] == "batch" and (refusal := batch_refusal(problem)):
+            raise InputError(refusal)
+        if any(config.method == "memetic" and not config.toolbox for config in configs):
+            refuse_own_functions(problem)
+        self._workers = _whole(options.get("workers"), "workers")
+        self._hosts = read_hosts(hostfile) if (hostfile := options.get("hostfile")) else None
+        refuse_impossible(problem)
+
+    def carry_out(
+        self,
+        kind: type[Outcome],
+        make_job: Callable[..., Job],
+        conclude: Callable[[Data, Harvest], Outcome],
+    ) -> Outcome:
+        """Do the runs that are missing and, if there is a folder, save the outcome in it."""
+        settings, out = self.settings, self._options.get("out")
+        seeds = range(settings["seed"], settings["seed"] + settings["runs"])
+        budget = settings["evaluations"], settings["time_limit"]
+        jobs = {
+            (config.name, seed): make_job(self.problem, config, settings["engine"], seed, *budget)
+            for config in self.configs
+            for seed in seeds
+        }
+        with contextlib.nullcontext() if out is None else store.locked(Path(out)):
+            kept = store.Store() if out is None else self._adopt(kind, Path(out))
+            harvest = run_jobs(jobs, kept, self._workers, self._hosts, self._options.get("progress"))
+            usable = [r for r in harvest.records.values() if kind is not Study or not r["interrupted"]]
+            if not usable and harvest.interrupted:
+                raise KeyboardInterrupt
+            if not usable:
+                raise RunError("Every run failed.\n" + "\n".join(harvest.failures[:3]))
+            outcome = conclude(settings | {"command": command_line.get()}, harvest)
+            outcome.interrupted, outcome.failures = harvest.interrupted, harvest.failures
+            if out is not None:
+                outcome.save(out, overwrite=True)
+        return outcome
+
+    def _adopt(self, kind: type[Outcome], folder: Path) -> store.Store:
+        overwrite, existing = self._options.get("overwrite", False), existing_files(kind, folder)
+        refuse_inputs(self.problem, existing)
+        if not overwrite and not store.has_runs(folder):
+            refuse_existing(existing)
+        elif not overwrite:
+            _refuse_edited_design(folder)
+        # A study may ask for fewer runs than it has; a design would then lose its best.
+        unchecked = ("runs", "configurations", "target_cost") if kind is Study else ()
+        manifest = {
+            "kind": kind.KIND,
+            "name": self.problem.name,
+            "problem": fingerprints(self.problem),
+            "settings": {k: v for k, v in self.settings.items() if k not in unchecked},
+            "configurations": {config.name: describe(config) for config in self.configs},
+        }
+        return store.adopt(folder, manifest, overwrite)
+
+
+def _refuse_edited_design(folder: Path) -> None:
+    design = folder / "design.inp"
+    if design.exists() and (folder / SUMMARY).exists():
+        written = read_versioned_json(folder / SUMMARY, FORMAT_VERSION).get("design_sha256")
+        if written not in (None, digest(design.read_bytes())):
+            raise InputError(f"{design} has been edited since it was written. Move it away first.")
+
+
+def _whole(value: Any, name: str, least: int = 1) -> int | None:
+    if value is None:
+        return None
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not is_whole or value < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} up.")
+    return int(value)

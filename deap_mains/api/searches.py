@@ -1,0 +1,155 @@
+"""Optimise, check, study and trade off."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from numbers import Real
+from typing import Unpack
+
+from ..errors import InputError, require_choice
+from ..files import FilePath
+from ..hydraulics.resilience import INDICES
+from ..operators.configurations import MEMETIC, METHODS, Configuration, configuration
+from ..problem.designs import nearest_design, read_design
+from ..problem.model import Problem
+from ..search.job import Data
+from ..search.least_cost import LeastCostJob
+from ..search.result import best_run
+from ..search.tradeoff import TradeoffJob
+from ..study.configurations_file import Configurations, resolve_configurations
+from ..study.runner import Harvest
+from ..toolbox import require_decisions
+from .campaign import Campaign, RunOptions
+from .results import Result, Study, Tradeoff, describe, digest
+
+_PATIENCE = 30_000
+_STUDY_RUNS = 10
+
+Design = Sequence[int] | FilePath
+
+
+def optimise(
+    problem: Problem,
+    *,
+    method: str | None = None,
+    config: Configuration | str | None = None,
+    start: Design | None = None,
+    **options: Unpack[RunOptions],
+) -> Result:
+    """Find the cheapest design that meets the limits, or else the least bad one.
+
+    On Ctrl-C it returns the best design so far, marked `interrupted`.
+
+    Args:
+        problem: What to size.
+        method: "memetic" or "paper". The default is memetic, unless there is a `config`.
+        config: For the paper's method, a `Configuration` or a row of Table 2 (default: FM6).
+        start: "present" for the file's own diameters, or a design as `check` takes it. If that is
+            feasible the result is never dearer.
+        **options: `evaluations` and `time_limit` (s) are the budget of each run, and are used in
+            full; with neither it is 100,000 evaluations, and the memetic search ends once it
+            stalls. There are `runs` (1) with seeds from `seed` (1) up, on the `engine` "wntr" or
+            "batch", spread over `workers` (all cores) or a `hostfile`. With a folder `out`, runs
+            are kept there, resumed from there unless `overwrite`, and the result is saved there.
+            `progress` is called with a status now and then.
+    """
+    chosen = _choose_configuration(method, config)
+    campaign = Campaign(problem, [chosen], options)
+    is_present = isinstance(start, str) and start == "present"
+    genes = None if start is None else nearest_design(problem) if is_present else _genes(problem, start)
+    patience = _PATIENCE if campaign.has_default_budget and chosen.method == "memetic" else None
+    campaign.settings |= _method_settings(chosen) | {"patience": patience}
+    campaign.settings["start"] = genes and f"design {digest(str(genes).encode())[:12]}"
+
+    def conclude(settings: Data, harvest: Harvest) -> Result:
+        records = list(harvest.records.values())
+        return Result(problem, best_run(records)["design"], settings, records)
+
+    job = partial(LeastCostJob, patience=patience, start=None if genes is None else tuple(genes))
+    return campaign.carry_out(Result, job, conclude)
+
+
+def check(problem: Problem, design: Design | None = None) -> Result:
+    """Judge the network as it stands, or a design: genes, a table of diameters, or an .inp file."""
+    return Result(problem, None if design is None else _genes(problem, design))
+
+
+def run_study(
+    problem: Problem,
+    configs: Configurations | None = None,
+    *,
+    target_cost: float | None = None,
+    **options: Unpack[RunOptions],
+) -> Study:
+    """Run each configuration with the same seeds, and compare them.
+
+    Args:
+        problem: What to size.
+        configs: Names from Table 2, "memetic", `Configuration`s, or files of them. The default is
+            the sixteen of Table 2.
+        target_cost: The cost to count the evaluations to (default: 8.5% above the best mean).
+        **options: As in `optimise`, but with 10 `runs`, and no run ends early.
+    """
+    chosen = resolve_configurations(configs)
+    if target_cost is not None and not (isinstance(target_cost, Real) and 0 < target_cost < 1e300):
+        raise InputError(f"target_cost is {target_cost!r}. Give a number above 0.")
+    options.setdefault("runs", _STUDY_RUNS)
+    campaign = Campaign(problem, chosen, options)
+    campaign.settings |= {"configurations": [config.name for config in chosen]}
+    campaign.settings |= {"target_cost": target_cost and float(target_cost)}
+    return campaign.carry_out(
+        Study, LeastCostJob, lambda settings, harvest: Study(problem, settings, chosen, harvest.records)
+    )
+
+
+def tradeoff(
+    problem: Problem, *, index: str = "network", method: str | None = None, **options: Unpack[RunOptions]
+) -> Tradeoff:
+    """Find feasible designs that trade cost against resilience, with NSGA-II.
+
+    Args:
+        problem: What to size.
+        index: "network" for Prasad and Park's network resilience, or "todini".
+        method: The least-cost search that seeds it, within the same budget; as in `optimise`.
+        **options: As in `optimise`. The fronts of several runs are merged.
+    """
+    require_choice("resilience index", index, INDICES)
+    chosen = _choose_configuration(method, None)
+    campaign = Campaign(problem, [chosen], options)
+    campaign.settings |= {"method": chosen.method, "index": index}
+    return campaign.carry_out(
+        Tradeoff,
+        partial(TradeoffJob, index=index),
+        lambda settings, harvest: Tradeoff(problem, settings, list(harvest.records.values())),
+    )
+
+
+def _choose_configuration(method: str | None, config: Configuration | str | None) -> Configuration:
+    if method is not None:
+        require_choice("method", method, METHODS)
+    if config is None:
+        return configuration("FM6") if method == "paper" else MEMETIC
+    (chosen,) = resolve_configurations(configuration(config))
+    if method not in (None, chosen.method):
+        raise InputError(
+            f"The configuration {chosen.name} is for the {chosen.method} method, not the {method}"
+            " one. Leave out one of the two."
+        )
+    return chosen
+
+
+def _method_settings(config: Configuration) -> Data:
+    return {"method": config.method, "config": describe(config) if config.method == "paper" else None}
+
+
+def _genes(problem: Problem, design: Design) -> list[int]:
+    require_decisions(problem)
+    if isinstance(design, str | os.PathLike):
+        return read_design(problem, design)
+    counts = [len(decision.options) for decision in problem.decisions]
+    if len(design) != len(counts) or any(g not in range(n) for g, n in zip(design, counts, strict=True)):
+        raise InputError(
+            f"A design of {problem.name} has {len(counts)} genes, each an index into the options"
+            " of its decision. Give such a list, or a file."
+        )
+    return [int(gene) for gene in design]

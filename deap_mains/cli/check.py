@@ -1,0 +1,40 @@
+"""Show the cost, margins and failing nodes of the network as it stands."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from .problem_flags import add_problem_arguments, read_problem
+from .status import exit_status
+
+if TYPE_CHECKING:
+    from ..api.results import Result
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's arguments."""
+    add_problem_arguments(parser)
+    parser.add_argument("--design", metavar="FILE", help="check this table of diameters or .inp file")
+    parser.add_argument("--out", metavar="DIR", help="also write the tables and the report")
+    parser.add_argument("--overwrite", action="store_true", help="replace a result in DIR")
+
+
+def run(arguments: Namespace) -> int:
+    """Check, and print the verdict."""
+    problem = read_problem(arguments)
+    from ..api.searches import check
+
+    result = check(problem, arguments.design)
+    if arguments.out:
+        result.save(arguments.out, arguments.overwrite)
+    print_result(result)
+    return exit_status(result.feasible)
+
+
+def print_result(result: "Result") -> None:
+    """Print the verdict, the critical node or the faults, and the length of each size."""
+    from ..report.tables import to_text
+    from ..report.verdict import findings, headline
+
+    print(f"{result.problem.name}: {headline(result)}", *findings(result), sep="\n")
+    if not result.quantities.empty:
+        print(f"\n{to_text(result.quantities)}")

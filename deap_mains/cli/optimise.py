@@ -1,0 +1,47 @@
+"""Find the cheapest design that meets the limits."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+
+from ..operators.configurations import FLATIRON_RULES, METHODS, RATES, Configuration, configuration
+from .check import print_result
+from .problem_flags import add_problem_arguments, read_problem
+from .run_flags import add_run_arguments, run_options
+from .status import exit_status
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this command's arguments."""
+    add_problem_arguments(parser)
+    add_run_arguments(parser, runs=1)
+    add = parser.add_argument_group("the search").add_argument
+    add("--method", choices=METHODS, help="default: memetic, or paper if rates are given")
+    add("--start", metavar="DESIGN", help="'present' for the file's own diameters, or a design file")
+    add("--config", metavar="NAME", help="a row of the paper's Table 2 (default: FM6)")
+    for rate in RATES:
+        per = "pair" if rate == "crossover" else "pipe"
+        add(f"--{rate}-rate", dest=rate, metavar="R", type=float, help=f"0 to 1, for each {per}")
+    add("--crossover-points", metavar="N", type=int, help="default: 1")
+    add("--proximity-width", metavar="N", type=int, help="the most sizes to step (default: 1)")
+    add("--flatiron-rule", choices=FLATIRON_RULES, help="default: shrink")
+
+
+def run(arguments: Namespace) -> int:
+    """Search, save, and print a summary."""
+    config, problem = _configuration(arguments), read_problem(arguments)
+    from ..api.searches import optimise
+
+    with run_options(arguments, problem) as options:
+        result = optimise(problem, method=arguments.method, config=config, start=arguments.start, **options)
+    print_result(result)
+    kept = "The design" if result.feasible else "No feasible design was found. The least bad one"
+    print(f"\n{kept} is in {arguments.out}: see design.inp and report.html.")
+    return exit_status(result.feasible, result.interrupted, result.failures)
+
+
+def _configuration(arguments: Namespace) -> Configuration | None:
+    names = (*RATES, "crossover_points", "proximity_width", "flatiron_rule")
+    changes = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    if changes:
+        return replace(configuration(arguments.config or "FM6"), name="custom", **changes)
+    return configuration(arguments.config) if arguments.config else None

@@ -1,0 +1,56 @@
+"""The arguments that say what the problem is."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError, nearest
+from ..examples import EXAMPLES, example
+
+if TYPE_CHECKING:
+    from ..problem.model import Problem
+
+_FLAGS = {
+    "catalogue": ("FILE", "sizes and prices, as CSV or .xlsx; without prices, cost is mm x m"),
+    "min_pressure": ("P", "34m, 100ft, 40psi, 2.5bar or 250kPa; a bare number is m of head"),
+    "max_pressure": ("P", "as --min-pressure"),
+    "max_velocity": ("V", "2m/s or 6ft/s; a bare number is m/s"),
+    "max_headloss": ("G", "5m/km or 5ft/kft"),
+    "node_limits": ("FILE", "pressure limits for each node"),
+    "pipes": ("FILE", "the pipes to size (default: all)"),
+    "time": ("H:MM", "meet the limits at this time only (default: at every reporting step)"),
+}
+
+
+def add_problem_arguments(parser: ArgumentParser) -> None:
+    """Add PROBLEM, and the flags that complete or override it."""
+    parser.add_argument("problem", metavar="PROBLEM", help="an .inp file, a .toml file or an example")
+    group = parser.add_argument_group("the problem (these override a .toml file)")
+    for name, (metavar, text) in _FLAGS.items():
+        aliases = ["--catalog"] * (name == "catalogue")
+        kind = Path if metavar == "FILE" else str
+        group.add_argument(f"--{name.replace('_', '-')}", *aliases, metavar=metavar, type=kind, help=text)
+    group.add_argument(
+        "--demand-nodes-only", action="store_true", default=None,
+        help="apply the pressure limits only where water is drawn",
+    )  # fmt: skip
+
+
+def read_problem(arguments: Namespace) -> "Problem":
+    """Load the problem that the arguments name."""
+    given = {name: getattr(arguments, name) for name in (*_FLAGS, "demand_nodes_only")}
+    overrides = {name: value for name, value in given.items() if value is not None}
+    path = Path(arguments.problem)
+    if arguments.problem in EXAMPLES and not path.is_file():
+        return example(arguments.problem, **overrides)
+    if not path.suffix and not os.path.exists(path):
+        raise InputError(
+            f"{path} is neither a file nor an example.{nearest(arguments.problem, EXAMPLES)}"
+            " `deap-mains examples` lists them."
+        )
+    from ..problem.model import Problem
+    from ..problem.problem_file import load_problem
+
+    load = load_problem if path.suffix.lower() == ".toml" else Problem.from_inp
+    return load(path, **overrides)

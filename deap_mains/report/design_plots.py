@@ -1,0 +1,83 @@
+"""Plots of a design and of a front. Each draws on `ax`, or on new axes, and returns them."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from ..errors import require_choice
+from ..search.result import JudgedDesign
+from ..search.tradeoff import Front
+from .axes import BLUE, prepared
+from .map_style import GREY, INK, Drawing, draw, thinning
+
+_INDEX_NAMES = {"network": "Network resilience (Prasad and Park)", "todini": "Todini's index"}
+
+
+def plot_diameters(result: JudgedDesign, ax: Axes | None = None) -> Axes:
+    """A map of the pipes, by size."""
+    drawing, ax = draw(result), prepared(ax)
+    factor = thinning(len(drawing.lines))
+    for stroke in drawing.line_legend:
+        lines = [line for line, own, _ in drawing.lines if own == stroke]
+        ax.add_collection(
+            LineCollection(
+                lines, colors=stroke.colour, linewidths=stroke.width * factor, label=stroke.label,
+                linestyles=":" if stroke.dashed else "-", capstyle="round",
+            )
+        )  # fmt: skip
+    return _finish_map(ax, drawing, "Diameter")
+
+
+def plot_margins(result: JudgedDesign, ax: Axes | None = None) -> Axes:
+    """A map of the junctions, by their least pressure margin over all cases and times."""
+    drawing, ax = draw(result), prepared(ax)
+    factor = thinning(len(drawing.lines))
+    laid = [line for line, stroke, _ in drawing.lines if not stroke.dashed]
+    ax.add_collection(LineCollection(laid, colors=GREY, linewidths=0.8 * factor, zorder=1))
+    for rank, stroke in enumerate(drawing.dot_legend):
+        x, y = np.transpose([point for point, own, _ in drawing.dots if own == stroke])
+        size = (4.5 * stroke.width * factor) ** 2
+        ax.scatter(x, y, size, stroke.colour, label=stroke.label, linewidths=0, zorder=3 - rank / 10)
+    return _finish_map(ax, drawing, "Pressure margin")
+
+
+def _finish_map(ax: Axes, drawing: Drawing, title: str) -> Axes:
+    x, y = np.transpose([point for point, _ in drawing.sources])
+    ax.add_line(Line2D(x, y, color=INK, marker="s", linestyle="", label="source", zorder=4))
+    ax.autoscale()
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    ax.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
+    return ax
+
+
+def plot_convergence(result: JudgedDesign, ax: Axes | None = None, x: str = "evaluations") -> Axes:
+    """Each run's best feasible cost against "evaluations" or "seconds"; failing that, violation."""
+    require_choice("x", x, ("evaluations", "seconds"))
+    history = result.history
+    feasible = history[history["violation"] == 0]
+    shown, column = (history, "violation") if feasible.empty else (feasible, "cost")
+    ax = prepared(ax, x.capitalize(), "Violation" if feasible.empty else "Best feasible cost")
+    ends = result.runs.set_index("seed")[x]
+    for seed, run in shown.groupby("seed"):
+        values = [*run[column], run[column].iloc[-1]]
+        ax.step([*run[x], ends[seed]], values, where="post", linewidth=1.4, label=f"seed {seed}")
+    if len(ends) in range(2, 11):
+        ax.legend(frameon=False, ncols=2)
+    if feasible.empty:
+        ax.set_yscale("log")
+    else:  # The first designs cost many times the last, and would flatten the rest.
+        later = feasible["cost"][feasible[x] >= 0.005 * ends.max()]
+        lowest = feasible["cost"].min()
+        span = max([0.01 * lowest or 1.0, *(later - lowest), *(result.runs["cost"] - lowest)])
+        ax.set_ylim(lowest - 0.06 * span, lowest + 1.15 * span)
+    return ax
+
+
+def plot_front(tradeoff: Front, ax: Axes | None = None) -> Axes:
+    """Resilience against cost."""
+    ax = prepared(ax, "Cost", _INDEX_NAMES[tradeoff.settings["index"]])
+    ax.plot(tradeoff.front["cost"], tradeoff.front["resilience"], ".", color=BLUE, markersize=5)
+    ax.locator_params(axis="x", nbins=6)
+    return ax

@@ -1,0 +1,186 @@
+"""The reports of a design, a study and a trade-off."""
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..problem.model import Problem
+from ..search.result import JudgedDesign
+from ..search.tradeoff import Front
+from ..study.statistics import StudyRuns
+from .axes import rendered
+from .design_plots import plot_convergence, plot_diameters, plot_front
+from .map_style import draw
+from .page import image, note, page, settings_section, verdict_box
+from .study_plots import plot_mean_convergence, plot_overview, plot_rate, rate_series
+from .svg_map import diameter_map, margin_map
+from .tables import show, to_html
+from .verdict import findings, headline
+
+_JUDGE = "Each design here was written to its own file and solved again by WNTR's EPANET."
+_FIGURE_TITLES = {
+    "figure1-network": "The network, with the best design",
+    "figure2-overview": "All configurations",
+    "figure3-rates": "Cost against mutation rate",
+    "figure4-convergence": "Convergence",
+}
+
+
+def design_page(result: JudgedDesign) -> str:
+    """The report of one design."""
+    margin = f"margin_{result.problem.network.units.length_name}"
+    drawing, has_runs = draw(result), not result.runs.empty
+    tight_pipes = result.pipes.dropna(subset="share_of_limit").nlargest(10, "share_of_limit")
+    cases = result.cases.sort_values(["feasible", margin]).drop(columns=["solved", "violation"])
+    sections = {
+        "Diameters": diameter_map(drawing) + note("Hover over a pipe or node for its id and values."),
+        "Pressure margin": margin_map(drawing),
+        "Bill of quantities": to_html(result.quantities, 200) * (not result.quantities.empty),
+        "Changes from the input": _changes(result) if result.design is not None else "",
+        "Governing nodes": to_html(result.nodes.sort_values(margin, kind="stable").head(15)),
+        "Governing pipes": to_html(tight_pipes.iloc[:, [1, -5, -4, -3, -2, -1]]) * (not tight_pipes.empty),
+        "Load cases": to_html(cases) * (len(cases) > 1),
+        "Convergence": _convergence(result) if has_runs else "",
+        "Settings": settings_section(_limits(result.problem) | result.settings) + note(_JUDGE),
+    }
+    verdict = verdict_box(headline(result), findings(result), result.feasible)
+    return page(f"Design for {result.problem.name}", verdict, sections)
+
+
+def _convergence(result: JudgedDesign) -> str:
+    plot = rendered(partial(plot_convergence, result), height=3.4)
+    return image(plot, "Best cost against evaluations") + to_html(result.runs)
+
+
+def _changes(result: JudgedDesign) -> str:
+    units, pipes = result.problem.network.units, result.pipes
+    new, old = f"diameter_{units.diameter_name}", f"input_diameter_{units.diameter_name}"
+    length = f"length_{units.length_name}"
+    kinds = {
+        "left out": pipes["action"] == "omit",
+        "laid in parallel": pipes["action"] == "parallel",
+        "larger": pipes[new] > pipes[old],
+        "smaller": pipes[new] < pipes[old],
+        "replaced at the same size": pipes["action"] == "replace",
+    }
+    pipes = pipes.assign(change=np.select(list(kinds.values()), list(kinds), "unchanged"))
+    totals = pipes.groupby("change").agg(pipes=(length, "size"), **{length: (length, "sum")})
+    changed = pipes[pipes["change"] != "unchanged"].sort_values("cost", ascending=False, kind="stable")
+    details = to_html(changed[["change", old, new, "label", length, "cost"]], 15)
+    intro = note("The dearest changes; pipes.csv has them all.")
+    return to_html(totals) + (intro + details) * (not changed.empty)
+
+
+def _limits(problem: Problem) -> dict[str, object]:
+    bounds, units = problem.cases[0].bounds, problem.network.units
+
+    def span(values: object, per: float, unit: str) -> str | None:
+        array = np.ravel(np.asarray(values, dtype=float)) / per
+        finite = array[np.isfinite(array)]
+        ends = dict.fromkeys(map(show, (finite.min(), finite.max()))) if len(finite) else {}
+        return f"{' to '.join(ends)} {unit}" if ends else None
+
+    return {
+        "network": problem.network.name,
+        "min_pressure": span(bounds.min_pressures, units.length, units.length_name),
+        "max_pressure": span(bounds.max_pressures, units.length, units.length_name),
+        "max_velocity": span(bounds.max_velocity, units.length, f"{units.length_name}/s"),
+        "max_headloss": span(bounds.max_gradient, 0.001, f"{units.length_name}/k{units.length_name}"),
+        "load_cases": len(problem.cases),
+    }
+
+
+def study_figures(study: StudyRuns, best: JudgedDesign, kind: Literal["png", "pdf"]) -> dict[str, bytes]:
+    """The paper's four figures by file name, less any that the configurations cannot give."""
+    names = [config.name for config in study.configs]
+    by_mean = list(study.table.sort_values("mean", kind="stable")["name"])
+    contrasted = ["FM4", "RMNPC2"] if {"FM4", "RMNPC2"} <= {*names} else [by_mean[0], by_mean[-1]]
+    rates = [rate for rate in ("proximity", "flatiron") if len(rate_series(study, rate)) > 1]
+    figures = (
+        [partial(plot_diameters, best)],
+        [partial(plot_overview, study)],
+        [partial(plot_rate, study, rate) for rate in rates],
+        [partial(plot_mean_convergence, study, name) for name in dict.fromkeys(contrasted)],
+    )
+    return {
+        name: rendered(*plots, height=6 if "network" in name else 4.2, kind=kind)
+        for name, plots in zip(_FIGURE_TITLES, figures, strict=True)
+        if plots
+    }
+
+
+def study_findings(study: StudyRuns) -> tuple[str, list[str]]:
+    """A study in a line, and what the reader should know."""
+    table, runs = study.table, study.runs
+    lines = [f"Run failed: {cause}" for cause in study.failures]
+    if not runs["feasible"].all():
+        lines.append("Infeasible runs are counted, but left out of mean, std, best and worst.")
+    if study.interrupted:
+        lines.append("The study was interrupted. The same command carries on with it.")
+    summary = f"{runs['feasible'].sum()} of {len(runs)} finished runs are feasible."
+    if runs["feasible"].any():
+        summary += f" Lowest mean cost: {table['mean'].idxmin()}, {show(table['mean'].min())}."
+    return summary, [*lines, *study.problem.notes]
+
+
+def study_page(study: StudyRuns, figures: dict[str, bytes]) -> str:
+    """The report of a study, with its figures as PNG."""
+    tests, table = study.comparisons, study.table
+    target = note(
+        f"The target cost is {show(table['target_cost'].iloc[0])}; the evaluations to reach it are"
+        " the median of the runs, and are left blank unless most runs got there."
+    )
+    explanation = note(
+        f"{(tests['p_holm'] < 0.05).sum()} of {len(tests)} pairs differ at the 5% level, by two-sided"
+        " Mann-Whitney tests with Holm's correction. a12 is the chance that a run of the first"
+        " beats a run of the second. comparisons.csv has every pair."
+    )
+    sections = {
+        "Costs": to_html(table.drop(columns="target_cost"), 200) + target,
+        **{_FIGURE_TITLES[name]: image(png, _FIGURE_TITLES[name]) for name, png in figures.items()},
+        "Rank tests": (explanation + to_html(_against_best(tests, table))) * (not tests.empty),
+        "Settings": settings_section(_limits(study.problem) | study.settings) + note(_JUDGE),
+    }
+    is_good = bool(study.runs["feasible"].any()) and not study.failures
+    return page(f"Study of {study.problem.name}", verdict_box(*study_findings(study), is_good), sections)
+
+
+def _against_best(tests: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    best = table.sort_values("mean", kind="stable")["name"].iloc[0]
+    turned = tests[tests["second"] == best]
+    turned = turned.assign(first=best, second=turned["first"], a12=1 - turned["a12"])
+    return pd.concat([turned, tests[tests["first"] == best]]).sort_values("a12", kind="stable")
+
+
+def front_findings(tradeoff: Front) -> tuple[str, list[str]]:
+    """A front in a line, and what the reader should know."""
+    front = tradeoff.front
+    lines = [f"Run failed: {cause}" for cause in tradeoff.failures]
+    if tradeoff.interrupted:
+        lines.append("The search was interrupted. The same command carries on with it.")
+    if front.empty:
+        return "No feasible design was found.", [*lines, "The optimise command shows what fails."]
+    (cheapest, least), (dearest, most) = front.iloc[0], front.iloc[-1]
+    span = f"Cost runs from {show(cheapest)} to {show(dearest)}, and resilience from {least:.3f} to {most:.3f}."
+    return f"The front has {len(front)} feasible designs.", [span, *lines, *tradeoff.problem.notes]
+
+
+def front_page(tradeoff: Front, plot: bytes) -> str:
+    """The report of a trade-off, with its plot as PNG."""
+    front = tradeoff.front
+    sample = front.iloc[np.unique(np.linspace(0, len(front) - 1, min(25, len(front))).round().astype(int))]
+    advice = note("front.csv has every point. The same command with --point N writes one as an .inp file.")
+    sections = {
+        "Cost against resilience": image(plot, "Resilience against cost"),
+        "Points along the front": to_html(sample) + advice,
+        "Settings": settings_section(_limits(tradeoff.problem) | tradeoff.settings) + note(_JUDGE),
+    }
+    verdict = verdict_box(*front_findings(tradeoff), not front.empty)
+    return page(f"Trade-off for {tradeoff.problem.name}", verdict, sections)
+
+
+def front_plot(tradeoff: Front) -> bytes:
+    """The front as PNG."""
+    return rendered(partial(plot_front, tradeoff), height=5)

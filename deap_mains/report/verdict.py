@@ -1,0 +1,83 @@
+"""A design in words, for the terminal and the page alike."""
+
+import math
+
+import pandas as pd
+
+from ..errors import listed
+from ..search.result import JudgedDesign
+from .tables import show
+
+_MOST_FAULTS = 10
+
+
+def headline(result: JudgedDesign) -> str:
+    """Whether the design is feasible, and what it costs."""
+    subject = "network" if result.design is None else "design"
+    verdict = "is feasible" if result.feasible else "is NOT feasible"
+    cost = "" if result.cost is None else f" Cost: {show(result.cost)}."
+    return f"The {subject} {verdict}.{cost}"
+
+
+def findings(result: JudgedDesign) -> list[str]:
+    """The critical node or the faults, and anything else that the reader should know."""
+    lines = [*_case_faults(result), *_node_lines(result), *_pipe_faults(result)]
+    if unlisted := list(result.pipes.index[result.pipes["action"] == "unlisted"]):
+        lines.append(
+            f"There is no cost, since {len(unlisted):,} pipes have a size that is not in the"
+            f" catalogue: {listed(unlisted, 5)}."
+        )
+    if result.interrupted:
+        lines.append("The search was interrupted. The same command carries on with it.")
+    return [*lines, *result.problem.notes, *(f"Run failed: {cause}" for cause in result.failures)]
+
+
+def _when(result: JudgedDesign, row: pd.Series) -> str:
+    case = f" in case {row['case']!r}" * (len(result.problem.cases) > 1)
+    return case + f" at {row['time']}" * (result.problem.network.duration > 0)
+
+
+def _case_faults(result: JudgedDesign) -> list[str]:
+    cases, lines = result.cases, []
+    if unsolved := list(cases.index[~cases["solved"]]):
+        lines.append(f"EPANET does not converge in case {listed(map(repr, unsolved))}.")
+    if "constraint" in cases and (broken := list(cases.index[cases["constraint"] > 0])):
+        lines.append(f"Your constraint is broken in case {listed(map(repr, broken))}.")
+    return lines
+
+
+def _node_lines(result: JudgedDesign) -> list[str]:
+    unit = result.problem.network.units.length_name
+    nodes = result.nodes.dropna(subset=f"margin_{unit}").sort_values(f"margin_{unit}", kind="stable")
+    failing = nodes[nodes[f"margin_{unit}"] < 0]
+
+    def describe(row: pd.Series) -> str:
+        margin, pressure = row[f"margin_{unit}"], row[f"pressure_head_{unit}"]
+        if math.isinf(margin):
+            return f"{row.name} is cut off from every source{_when(result, row)}"
+        lowest, highest = row[f"min_pressure_head_{unit}"], row[f"max_pressure_head_{unit}"]
+        is_upper = math.isnan(lowest) or highest - pressure < pressure - lowest
+        limit = f"maximum of {show(highest)}" if is_upper else f"minimum of {show(lowest)}"
+        side = "above" if is_upper == (margin < 0) else "below"
+        return (
+            f"{row.name} has {pressure:,.2f} {unit}{_when(result, row)},"
+            f" {show(abs(margin))} {unit} {side} its {limit} {unit}"
+        )
+
+    if failing.empty:
+        return [f"Critical node (least margin): {describe(row)}." for _, row in nodes.head(1).iterrows()]
+    lines = [f"  Node {describe(row)}." for _, row in failing.head(_MOST_FAULTS).iterrows()]
+    worst = f"; the worst {_MOST_FAULTS}" * (len(failing) > _MOST_FAULTS)
+    return [f"Failing nodes: {len(failing):,} of {len(result.nodes):,}{worst}.", *lines]
+
+
+def _pipe_faults(result: JudgedDesign) -> list[str]:
+    unit = result.problem.network.units.length_name
+    failing = result.pipes[result.pipes["share_of_limit"] > 1]
+    lines = [
+        f"  Pipe {pipe} is {100 * (row['share_of_limit'] - 1):,.2f}% over its limit"
+        f"{_when(result, row)}: {show(row[f'velocity_{unit}_per_s'])} {unit}/s, losing"
+        f" {show(row[f'headloss_{unit}_per_k{unit}'])} {unit}/k{unit}."
+        for pipe, row in failing.nlargest(_MOST_FAULTS, "share_of_limit").iterrows()
+    ]
+    return [f"Failing pipes: {len(failing):,}.", *lines] if lines else []

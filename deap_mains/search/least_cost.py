@@ -1,0 +1,127 @@
+"""One least-cost run, from its seed to a design that EPANET has confirmed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from deap import base
+
+from ..hydraulics.assessment import Assessment
+from ..hydraulics.linear_model import FEW_CASES
+from ..problem.model import Problem
+from ..toolbox import engine_of
+from .elitist import POPULATION_SIZE, eaElitist
+from .job import Data, Job, Listener, Pulse, seeded
+from .memetic import MEMBERS, eaMemetic
+from .progress import Progress, unpack
+from .screening import Screen
+
+_MOST_CANDIDATES = 40
+
+
+@dataclass(frozen=True)
+class LeastCostJob(Job):
+    """`patience` is as in `eaMemetic`, and `start` is a design to begin from."""
+
+    patience: int | None = None
+    start: tuple[int, ...] | None = None
+
+    def execute(self, checkpoint: Data | None, listener: Listener) -> Data:
+        """Search, and confirm the outcome."""
+        with seeded(self.seed):
+            return _Run(self, checkpoint, listener).finish()
+
+
+def largest_designs(problem: Problem, toolbox: base.Toolbox) -> list[Any]:
+    """The memetic search's first population: the largest size everywhere."""
+    genes = [len(decision.options) - 1 for decision in problem.decisions]
+    return [unpack((genes, ()), member, toolbox) for member in toolbox.population(n=MEMBERS)]
+
+
+class _Run:
+    def __init__(self, job: LeastCostJob, checkpoint: Data | None, listener: Listener) -> None:
+        self._job, self._toolbox = job, job.build_toolbox()
+        engine = engine_of(self._toolbox.evaluate)
+        self._has_own_fitness = engine is None
+        self._screen = None
+        is_paper = job.config.method == "paper"
+        if is_paper and engine and engine.name == "wntr" and len(engine.loadings) > FEW_CASES:
+            self._screen = Screen(engine)
+            self._toolbox.register("evaluate", self._screen.evaluate)
+        self._population = self._first_population()
+        earlier = checkpoint or {}
+        self._resume = earlier.get("search")
+        # Each new best, as [evaluations, seconds, violation, cost]; and the designs of the latest.
+        self._history: list[list[float]] = earlier.get("history", [])
+        self._candidates: list[list[Any]] = earlier.get("candidates", [])
+        self._evaluations = self._resume["evaluations"] if self._resume else 0
+        if self._screen and earlier.get("screen"):
+            self._screen.adopt(*earlier["screen"])
+        self._pulse = Pulse(job, checkpoint, listener)
+
+    def _first_population(self) -> list[Any]:
+        job, toolbox = self._job, self._toolbox
+        if job.config.method == "paper":
+            population = toolbox.population(n=POPULATION_SIZE)
+        else:
+            population = largest_designs(job.problem, toolbox)
+        if job.start is not None:
+            population[0] = unpack((job.start, ()), population[0], toolbox)
+        return population
+
+    def finish(self) -> Data:
+        job = self._job
+        shared: Data = {"time_limit": self._pulse.seconds_left, "resume": self._resume}
+        shared |= {"evaluations": job.evaluations, "callback": self._on_progress}
+        if job.config.method == "paper":
+            eaElitist(self._population, self._toolbox, job.config.crossover, **shared)
+        else:
+            eaMemetic(self._population, self._toolbox, patience=job.patience, **shared)
+        seconds = self._pulse.seconds
+        row, design, assessment = self._confirm()
+        vetoed = self._has_own_fitness and self._history[row][2] > 0
+        return {
+            "seed": job.seed,
+            "cost": assessment.cost,
+            "feasible": assessment.feasible and not vetoed,
+            "violation": self._history[row][2] if vetoed else assessment.violation,
+            "evaluations": self._evaluations,
+            "seconds": seconds,
+            "interrupted": self._pulse.interrupted,
+            "design": design,
+            "history": self._history[: row + 1],
+        }
+
+    def _on_progress(self, progress: Progress) -> bool:
+        self._evaluations = progress.evaluations
+        violation, cost = progress.best.fitness.values
+        if not self._history or [violation, cost] != self._history[-1][2:]:
+            if self._history and self._history[-1][2] > 0:
+                self._candidates.clear()
+            self._candidates.append([len(self._history), [int(gene) for gene in progress.best]])
+            self._history.append([progress.evaluations, self._pulse.seconds, violation, cost])
+            if len(self._candidates) > _MOST_CANDIDATES:
+                del self._candidates[1]  # The first is kept, as the one with most to spare.
+        return self._pulse.beat(
+            progress.evaluations, None if violation else cost, lambda: self._state(progress)
+        )
+
+    def _state(self, progress: Progress) -> Data:
+        return {
+            "search": progress.state(),
+            "history": self._history,
+            "candidates": self._candidates,
+            "screen": self._screen and self._screen.best,
+        }
+
+    def _confirm(self) -> tuple[int, list[int], Assessment]:
+        """The best design that passes when solved from its file, or else the least bad."""
+        judged = []
+        for row, design in reversed(self._candidates):
+            judged.append((row, design, Assessment(self._job.problem, design)))
+            if judged[-1][2].feasible:
+                break
+        if self._job.start is not None and not self._has_own_fitness:
+            # It may meet its limits by less than the search's margin for rounding.
+            start = list(self._job.start)
+            judged.append((judged[-1][0], start, Assessment(self._job.problem, start)))
+        return min(judged, key=lambda entry: (entry[2].violation, entry[2].cost))

@@ -1,0 +1,1 @@
+"""Many runs: their store, their workers and their statistics."""

@@ -1,0 +1,63 @@
+"""A user's own configurations: a table like the paper's Table 2."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import InputError, nearest
+from ..files import FilePath
+from ..operators.configurations import RATES, TABLE_2, Configuration, configuration
+from ..problem.selection import is_file
+from ..problem.tables import read_table, words
+
+Configurations = FilePath | Configuration | Iterable[FilePath | Configuration]
+
+_COUNTS = ("crossover_points", "proximity_width")
+_TEXTS = ("name", "flatiron_rule", "method")
+# A study's own table.csv has these too, and can be read back.
+_RESULTS = {"test", "mean", "std", "best", "worst", "runs", "feasible_runs", "target_cost"}
+_RESULTS |= {"runs_at_target", "evaluations_to_target"}
+
+
+def resolve_configurations(given: Configurations | None) -> list[Configuration]:
+    """Turn names, files and `Configuration`s into a list; by default, all of Table 2."""
+    entries: Any = TABLE_2 if given is None else given
+    if isinstance(entries, str) or not isinstance(entries, Iterable):
+        entries = [entries]
+    configs: dict[str, Configuration] = {}
+    for entry in entries:
+        for config in _read(entry) if is_file(entry) else [configuration(entry)]:
+            # The name is also that of a folder, on any system.
+            if not re.fullmatch(r"[A-Za-z0-9]([\w .+=-]{0,58}\w)?", config.name, re.ASCII):
+                raise InputError(
+                    f"{config.name!r} cannot name a configuration. Use letters, digits, - and _."
+                )
+            if configs.setdefault(config.name.casefold(), config) != config:
+                raise InputError(f"Two configurations are named {config.name!r}. Rename one.")
+    if not configs:
+        raise InputError("There are no configurations to run. Name some, such as FM6.")
+    return list(configs.values())
+
+
+def _read(path: FilePath) -> list[Configuration]:
+    table = read_table(path, lambda name: name == ["name"], f"name,{','.join(RATES)}")
+    columns: dict[str, list[Any]] = {}
+    for position, heading in enumerate(table.header):
+        key = "_".join(words(heading))
+        if key in _TEXTS:
+            columns[key] = [cells[position] or None for _, cells in table.rows]
+        elif key in RATES:
+            columns[key] = table.numbers(position)
+        elif key in _COUNTS:
+            columns[key] = [int(n) if n and n % 1 == 0 else n for n in table.numbers(position)]
+        elif key not in _RESULTS:
+            hint = nearest(key, (*RATES, *_COUNTS, *_TEXTS))
+            raise InputError(f"{path}: unknown column {heading!r}.{hint} Correct or remove it.")
+    configs = []
+    for row, (line, _) in enumerate(table.rows):
+        values = {key: column[row] for key, column in columns.items() if column[row] is not None}
+        try:
+            configs.append(Configuration(**dict.fromkeys(RATES, 0.0) | {"name": ""} | values))
+        except InputError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+    return configs

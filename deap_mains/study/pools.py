@@ -1,0 +1,120 @@
+"""Start and stop SCOOP's broker and workers, on this machine or over SSH."""
+
+import contextlib
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files import FilePath, read_text
+from .scoop_internals import LOOPBACK
+from .worker import Address
+
+Hosts = list[tuple[str, int]]
+
+_ENTRY = str(Path(__file__).with_name("scoop_entry.py"))
+_LOCAL_NAMES = ("localhost", LOOPBACK)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def read_hosts(path: FilePath) -> Hosts:
+    """Read lines of "host workers". Without a count, a host gets one worker."""
+    hosts = []
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        if not (content := line.partition("#")[0].strip()):
+            continue
+        found = re.fullmatch(r"(\w[\w.-]*)(?:\s+(?:slots=)?([1-9]\d{0,3}))?", content, re.ASCII)
+        if not found:
+            raise InputError(
+                f"{path}, line {number}: {content!r} is not a host and a number of workers."
+                ' Write it like "node01 16".'
+            )
+        try:
+            socket.gethostbyname(found[1])
+        except (OSError, UnicodeError):
+            raise InputError(f"{path}, line {number}: unknown host {found[1]!r}. Correct it.") from None
+        hosts.append((found[1], int(found[2] or 1)))
+    if not hosts:
+        raise InputError(f'{path} lists no hosts. Add a line for each, like "node01 16".')
+    return hosts
+
+
+def interface_towards(hosts: Hosts) -> str:
+    """The address of this machine that the hosts can reach; loopback if all are this machine."""
+    for host, _ in hosts:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            try:
+                probe.connect((host, 22))  # This only looks up the route. Nothing is sent.
+            except OSError as error:
+                raise InputError(f"No route to host {host}: {error.strerror}. Correct it.") from None
+            if not (address := probe.getsockname()[0]).startswith("127."):
+                return address
+    return LOOPBACK
+
+
+class Pool:
+    """The processes of one SCOOP pool, whose root maps over the coordinator's runs."""
+
+    def __init__(self) -> None:
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._folder = tempfile.TemporaryDirectory(prefix="deap-mains-", ignore_cleanup_errors=True)
+        self._log = Path(self._folder.name, "log")
+        self._owns_groups = False
+
+    def start_locally(self, address: Address, size: int) -> None:
+        """Start a broker and `size` workers that listen on loopback alone."""
+        entry, where = [sys.executable, "-P", _ENTRY], list(map(str, address))
+        broker = self._start([*entry, "broker", *where], stdout=subprocess.PIPE)
+        assert broker.stdout is not None
+        with broker.stdout:
+            ports = broker.stdout.readline().decode().split()
+        for role in ["root", *["worker"] * (size - 1)] if ports else []:
+            self._start([*entry, role, *where, str(size), *ports])
+
+    def start_over_ssh(self, address: Address, size: int, hosts: Hosts) -> None:
+        """Use SCOOP's launcher. Each host needs this Python, at the same path."""
+        names = [address.host if host in _LOCAL_NAMES else host for host, _ in hosts]
+        hostfile = Path(self._folder.name, "hosts")
+        hostfile.write_text("".join(f"{n} {c}\n" for n, (_, c) in zip(names, hosts, strict=True)))
+        launcher = [sys.executable, "-m", "scoop", "--hostfile", str(hostfile), "--path", "."]
+        self._owns_groups = hasattr(os, "killpg")
+        with self._log.open("ab") as log:  # SSH gives each host a terminal, whose output is noise.
+            self._start([*launcher, "-n", str(size), _ENTRY, "pool", *map(str, address)], stdout=log)
+
+    def _start(self, command: list[str], stdout: Any = None) -> "subprocess.Popen[bytes]":
+        # The workers must import what this process can, such as the module of a user's operator.
+        paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+        environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
+        with self._log.open("ab") as log:
+            process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=log, env=environment,
+                start_new_session=True,
+            )  # fmt: skip
+        self._processes.append(process)
+        return process
+
+    def has_exited(self) -> bool:
+        """Whether any of the processes has ended."""
+        return any(process.poll() is not None for process in self._processes)
+
+    def stop(self) -> str:
+        """End every process, and return the end of what they wrote to standard error."""
+        for process in self._processes:
+            if self._owns_groups:  # A signal to SCOOP's launcher alone leaves its children running.
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+            process.wait()
+        log = self._log.read_text(errors="replace")[-2000:] if self._log.exists() else ""
+        self._folder.cleanup()
+        return log

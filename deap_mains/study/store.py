@@ -1,0 +1,117 @@
+"""The folder in which runs and checkpoints are kept as they come."""
+
+import contextlib
+import json
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ..errors import InputError
+from ..files import read_versioned_json, write_atomically
+
+Data = dict[str, Any]
+Key = tuple[str, int]  # A configuration's name and a seed.
+
+FORMAT_VERSION = 1
+RUNS = "runs"
+_MANIFEST = "manifest.json"
+
+
+class Store:
+    """Finished runs and checkpoints. Without a folder they are kept in memory."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder
+        self._memory: dict[tuple[Key, str], str] = {}
+
+    def load(self, key: Key, kind: str) -> Data | None:
+        """A "run" or a "checkpoint", if there is one."""
+        if self._folder is None:
+            return json.loads(self._memory.get((key, kind), "null"))
+        path = _path(self._folder, key, kind)
+        return read_versioned_json(path, FORMAT_VERSION) if path.exists() else None
+
+    def save(self, key: Key, kind: str, data: Data) -> None:
+        """Keep a "run" or a "checkpoint". A run makes its checkpoint needless."""
+        text = json.dumps({"format_version": FORMAT_VERSION} | data)
+        if self._folder is None:
+            self._memory[key, kind] = text
+            return
+        write_atomically(_path(self._folder, key, kind), text)
+        if kind == "run":
+            _path(self._folder, key, "checkpoint").unlink(missing_ok=True)
+
+
+def _path(folder: Path, key: Key, kind: str) -> Path:
+    return folder / RUNS / key[0] / f"{kind}-{key[1]}.json"
+
+
+def has_runs(folder: Path) -> bool:
+    """Whether a folder holds any run or checkpoint."""
+    return any((folder / RUNS).glob("*/*-*.json"))
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold a folder against other commands. The system frees it if this process dies."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder} is in use by another deap-mains command. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be used as a folder: {error.strerror}. Choose another place."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def adopt(folder: Path, manifest: Data, overwrite: bool) -> Store:
+    """Record what a locked folder's runs are made with. Refuse it if it holds runs made otherwise."""
+    path = folder / RUNS / _MANIFEST
+    earlier = read_versioned_json(path, FORMAT_VERSION) if path.exists() else None
+    if earlier is None and any((folder / RUNS).glob("[!.]*")):
+        raise InputError(f"{folder / RUNS} holds files that are not ours. Choose another folder.")
+    if earlier is not None and (overwrite or not has_runs(folder)):
+        for name in earlier["configurations"]:
+            if name in {entry.name for entry in (folder / RUNS).iterdir()}:
+                shutil.rmtree(folder / RUNS / name)
+    elif earlier is not None:
+        if differences := list(_differences(earlier, manifest)):
+            raise InputError(
+                f"{folder} holds runs made with {'; '.join(differences)}. Repeat those settings to"
+                " carry on, choose another folder, or discard them (--overwrite; overwrite=True)."
+            )
+        known = earlier["configurations"] | manifest["configurations"]
+        manifest = manifest | {"configurations": known}
+    content = {"format_version": FORMAT_VERSION} | manifest
+    write_atomically(path, json.dumps(content, indent=1))
+    return Store(folder)
+
+
+def _differences(old: Data, new: Data) -> Iterator[str]:
+    if old["kind"] != new["kind"]:
+        yield f"another command, for a {old['kind']}"
+        return
+    for part, digest in new["problem"].items():
+        if old["problem"][part] != digest:
+            yield f"another {part} (problem {old['name']!r})"
+    for name, value in new["settings"].items():
+        was = old["settings"].get(name)
+        if was > value if name == "runs" else was != value:
+            yield f"{name} = {was}, not {value}"
+    by_folded = {name.casefold(): (name, config) for name, config in old["configurations"].items()}
+    for name, config in new["configurations"].items():
+        old_name, old_config = by_folded.get(name.casefold(), (name, config))
+        changed = [f"{k} = {old_config.get(k)}" for k, v in config.items() if old_config.get(k) != v]
+        if changed or old_name != name:
+            yield f"another configuration {old_name} ({', '.join(changed) or 'spelt so'})"
