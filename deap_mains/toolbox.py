@@ -4,6 +4,7 @@ import array
 import copy
 import random
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from deap import base, tools
 from .errors import InputError
 from .hydraulics.engine import Engine
 from .hydraulics.sizing import as_designs
-from .operators.configurations import Configuration, configuration
+from .operators.configurations import FLATIRON_RULES, Configuration, configuration
 from .operators.crossover import cxNPoint, cxRegion
 from .operators.local_model import LocalModel
 from .operators.local_search import mutLocalSearch
-from .operators.mutation import mutFlatiron, mutListProximity
+from .operators.mutation import creep_and_iron, mutFlatiron, mutListProximity
 from .operators.neighbours import neighbour_table
 from .problem.model import Problem
 
@@ -93,12 +94,36 @@ def _evaluate_all(individuals: Sequence[Any], engine: Engine) -> list[tuple[floa
         return list(zip(engine.violations(designs).tolist(), costs.tolist(), strict=True))
 
 
-def mutate_in_turn(individual: Any, toolbox: base.Toolbox) -> tuple[Any]:
-    """Apply the toolbox's random, proximity and flatiron mutators, skipping any at rate 0."""
-    for mutate in (toolbox.mutate_random, toolbox.mutate_proximity, toolbox.mutate_flatiron):
-        if not hasattr(mutate, "keywords") or mutate.keywords.get("indpb") != 0:
-            (individual,) = mutate(individual)
-    return (individual,)
+class _MutateInTurn:
+    """The toolbox's random, proximity and flatiron mutators in turn, less any at rate 0."""
+
+    def __init__(self, toolbox: base.Toolbox) -> None:
+        self._toolbox = toolbox
+        self._proximity, self._flatiron = toolbox.mutate_proximity, toolbox.mutate_flatiron
+        creep, iron = self._proximity.keywords, self._flatiron.keywords
+        self._fused_arguments = (
+            creep["low"], creep["up"], (creep["indpb"], creep["n"]),
+            iron["neighbours"], (iron["indpb"], FLATIRON_RULES.index(iron["rule"])),
+        )  # fmt: skip
+
+    def mutate(self, individual: Any) -> tuple[Any]:
+        """Apply `mutate_random`, `mutate_proximity` and `mutate_flatiron`."""
+        toolbox = self._toolbox
+        if not _is_switched_off(toolbox.mutate_random):
+            (individual,) = toolbox.mutate_random(individual)
+        proximity, flatiron = toolbox.mutate_proximity, toolbox.mutate_flatiron
+        # Calling them one by one takes as long as the batch engine's solve.
+        if proximity is self._proximity and flatiron is self._flatiron and type(individual) is Individual:
+            creep_and_iron(individual, *self._fused_arguments)
+            return (individual,)
+        for mutate in (proximity, flatiron):
+            if not _is_switched_off(mutate):
+                (individual,) = mutate(individual)
+        return (individual,)
+
+
+def _is_switched_off(mutate: Any) -> bool:
+    return type(mutate) is partial and mutate.keywords.get("indpb") == 0
 
 
 def build_toolbox(
@@ -139,7 +164,7 @@ def build_toolbox(
         rule=rates.flatiron_rule,
     )  # fmt: skip
     toolbox.register("mutate_local", mutLocalSearch, model=model, evaluate=toolbox.evaluate)
-    toolbox.register("mutate", mutate_in_turn, toolbox=toolbox)
+    toolbox.register("mutate", _MutateInTurn(toolbox).mutate)
     return toolbox
 
 

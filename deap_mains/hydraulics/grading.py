@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiled import Flags, Floats, Genes, Ints, kernel
 from ..network.model import Network
-from ..network.topology import Graph, mark_supplied
+from ..network.topology import Graph, spread_supply
 from ..problem.cases import Case
 from ..problem.limits import Bounds
 from .sizing import Sizing, option_of
@@ -15,6 +15,7 @@ from .sizing import Sizing, option_of
 # that beats any that cuts off a demand.
 UNSOLVED = 1e15
 CUT_OFF = 1e16
+_BITS = 62
 NO_FLOW = 1e-12  # m³/s. A closed pipe holds back a head, but that is no head loss.
 
 
@@ -64,8 +65,9 @@ def grade_supply(
     """For each design, its violation for the share of demand cut off, and the supplied nodes."""
     violations = np.empty(len(designs))
     supplied = np.empty((len(designs), len(shares)), np.bool_)
-    is_open = np.empty(len(sizing.decision_of), np.bool_)
-    _grade_supply(graph, sizing, designs, lost_link, shares, is_open, supplied, violations)
+    for first in range(0, len(designs), _BITS):
+        rows = slice(first, first + _BITS)
+        _grade_supply(graph, sizing, designs[rows], lost_link, shares, supplied[rows], violations[rows])
     return violations, supplied
 
 
@@ -76,19 +78,25 @@ def _grade_supply(
     designs: Genes,
     lost_link: int,
     shares: Floats,
-    is_open: Flags,
     supplied: Flags,
     violations: Floats,
 ) -> None:
-    for row in range(len(designs)):
-        design = designs[row]
-        for link in range(len(is_open)):
-            diameter = sizing.diameters[link, option_of(sizing.decision_of, design, link)]
-            is_open[link] = diameter > 0 and link != lost_link
-        mark_supplied(graph, is_open, supplied[row])
-        share = 0.0
-        for node in range(len(shares)):
-            share += 0.0 if supplied[row, node] else shares[node]
+    for link, decision in enumerate(sizing.decision_of):
+        bits = -1 if sizing.diameters[link, 0] > 0 else 0
+        if decision >= 0:
+            bits = 0
+            for row in range(len(designs)):
+                bits |= (sizing.diameters[link, np.uint16(designs[row, decision])] > 0) << row
+        graph.open_bits[link] = bits if link != lost_link else 0
+    spread_supply(graph)
+    supplied.fill(True)
+    violations.fill(0.0)
+    everyone = (1 << len(designs)) - 1
+    for node, bits in enumerate(graph.supplied_bits):
+        for row in range(len(designs) if ~bits & everyone else 0):
+            supplied[row, node] = (bits >> row) & 1
+            violations[row] += 0.0 if supplied[row, node] else shares[node]
+    for row, share in enumerate(violations):
         violations[row] = CUT_OFF * (1 + share) if share > 0 else 0.0
 
 

@@ -19,7 +19,8 @@ from .grading import NO_FLOW, Thresholds
 from .headloss import CLOSED, LEAST_SLOPE, head_loss
 from .sizing import option_of
 
-FLOW, LOSS, CONDUCTANCE, REST = range(4)
+FLOW, LOSS, CONDUCTANCE, REST, OUTLET_SLACK, OUTLET_SHARE = range(6)
+LINK_VALUES = 6
 SHIFT, USAGE = range(2)
 USAGE_HEAD = 10.0  # m. Using a pipe to twice its limit weighs as much as this pressure deficit.
 
@@ -54,7 +55,9 @@ class Panel(NamedTuple):
     """The model of one case at one time. It has a row for each limit that may bind."""
 
     design: Genes
-    links: Floats  # By link: FLOW, LOSS, CONDUCTANCE, and the conductance of the REST.
+    # By link: FLOW, LOSS, CONDUCTANCE, the conductance of the REST, the slack at its downstream
+    # end, and the share of a shift that falls on that end.
+    links: Floats
     max_velocities: Floats
     max_losses: Floats
     answers: Singles  # By link and option: the SHIFT h′ - h and the USAGE; NaN until needed.
@@ -126,6 +129,8 @@ def _read_solution(
         slacks[2 * junctions + link] = USAGE_HEAD * (1 - usage) if usage > _WATCHED_USAGE else np.inf
         if drop < 0:
             high, low = low, high
+        outlet_slack = heads[low] - limits.min_heads[low] if low < junctions else np.inf
+        links[link, OUTLET_SLACK] = max(outlet_slack, 0.0)
         if max(high, low) < junctions and abs(flow) > _NEGLIGIBLE_FLOW and frame.kinds[link] != en.PUMP:
             if limits.min_heads[low] >= limits.min_heads[high] and drop != 0:
                 slacks[high] = np.inf
@@ -185,8 +190,12 @@ def _build_rows(frame: Frame, panel: Panel, lost_link: int, responses: Floats) -
     for link in range(len(links)):
         first, second = plan.position[frame.ends[link, 0]], plan.position[frame.ends[link, 1]]
         entry = plan.edge_entries[link]
-        resistance = diagonal[first, 0] + diagonal[second, 0] - (2 * between[entry, 0] if entry >= 0 else 0)
-        total = 1 / max(resistance, 1e-12)
+        joint = between[entry, 0] if entry >= 0 else 0.0
+        total = 1 / max(diagonal[first, 0] + diagonal[second, 0] - 2 * joint, 1e-12)
+        if links[link, FLOW] > 0:
+            links[link, OUTLET_SHARE] = (diagonal[second, 0] - joint) * total
+        else:
+            links[link, OUTLET_SHARE] = (joint - diagonal[first, 0]) * total
         links[link, REST] = max(total - frame.conductances[link, 0], 0.0)
         for row in range(responses.shape[1]):
             panel.transfers[link, row] = (responses[first, row] - responses[second, row]) * total
@@ -290,10 +299,22 @@ def _add_change(frame: Frame, panel: Panel, link: int, old: int, new: int, slack
     transfers = panel.transfers[link]
     for row in range(len(transfers)):
         slacks[row] += shift * transfers[row]
+    excess, drop = 0.0, shift * panel.links[link, OUTLET_SHARE]
+    if drop > panel.links[link, OUTLET_SLACK] and not _shows(transfers, shift, drop):
+        excess = drop - panel.links[link, OUTLET_SLACK]
     if own < 0:
-        return USAGE_HEAD * (max(new_usage, 1.0) - max(old_usage, 1.0))
+        return excess + USAGE_HEAD * (max(new_usage, 1.0) - max(old_usage, 1.0))
     slacks[own] = before - USAGE_HEAD * (new_usage - old_usage)
-    return 0.0
+    return excess
+
+
+@inlined
+def _shows(transfers: Singles, shift: np.float32, drop: float) -> bool:
+    """Whether some row loses most of the head that a link's downstream end does."""
+    count, most = np.int32(0), np.float32(-0.7 * drop)
+    for row in range(len(transfers)):
+        count += shift * transfers[row] < most
+    return bool(count)
 
 
 @kernel

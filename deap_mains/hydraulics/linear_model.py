@@ -10,7 +10,7 @@ from .elimination import plan_elimination
 from .engine import Engine
 from .grading import UNSOLVED
 from .headloss import build_laws
-from .linear_kernel import USAGE_HEAD, Frame, Panel, linearise, predict
+from .linear_kernel import LINK_VALUES, USAGE_HEAD, Frame, Panel, linearise, predict
 from .loading import Loading
 from .state import speeds_of
 
@@ -58,7 +58,7 @@ class CaseModels:
         panels = sum(min(len(case.times), _MOST_STEPS) for case in engine.loadings[:_MOST_CASES])
         network = engine.network
         import os
-        wanted = 16 * max(2, round(len(network.ends) / float(os.environ.get("RW", 128))))
+        wanted = 16 * max(2, round(len(network.ends) / float(os.environ.get("RW", 110))))
         self._rows_each = max(_FEWEST_ROWS, min(wanted, _MOST_ROWS // panels))
         self._expected = np.empty(self._rows_each, dtype=np.float32)
         self._slacks = np.empty(2 * network.junction_count + len(network.ends))
@@ -102,7 +102,7 @@ class CaseModels:
         link_count, rows = len(flows), self._rows_each
         panel = Panel(
             design,
-            np.empty((link_count, 4)),
+            np.empty((link_count, LINK_VALUES)),
             limits.max_velocities,
             limits.max_losses,
             np.empty((*frame.areas.shape, 2), dtype=np.float32),

@@ -72,7 +72,7 @@ def sum_costs(sizing: Sizing, designs: Genes, totals: Floats) -> bool:
 def as_designs(individuals: Sequence[Any], sizing: Sizing) -> Genes:
     """Stack individuals into an array with one design in each row."""
     width = len(sizing.option_counts)
-    if any(len(individual) != width for individual in individuals):
+    if set(map(len, individuals)) - {width}:
         raise ValueError(f"A design of this problem has {width} genes, one for each decision.")
     if all(getattr(individual, "typecode", "") == "h" for individual in individuals):
         designs = np.frombuffer(bytearray().join(individuals), dtype=np.int16)

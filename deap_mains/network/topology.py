@@ -17,7 +17,10 @@ class Graph(NamedTuple):
     links: Ints
     far_ends: Ints
     junction_count: int
-    pending: Ints  # Room for a search to work in.
+    open_bits: Ints  # The rest is room for `spread_supply` to work in.
+    supplied_bits: Ints
+    queue: Ints
+    queued: Flags
 
 
 def build_graph(network: Network) -> Graph:
@@ -26,35 +29,40 @@ def build_graph(network: Network) -> Graph:
     order = np.argsort(near, kind="stable")
     starts = np.searchsorted(near[order], np.arange(len(network.node_ids) + 1))
     far_ends = network.ends[:, ::-1].ravel()[order]
-    pending = np.zeros(len(network.node_ids), dtype=np.int64)
-    return Graph(starts.astype(np.int64), order // 2, far_ends, network.junction_count, pending)
+    nodes = len(network.node_ids)
+    room = [np.zeros(size, dtype=np.int64) for size in (len(network.ends), nodes, nodes)]
+    lists = (starts.astype(np.int64), order // 2, far_ends)
+    return Graph(*lists, network.junction_count, room[0], room[1], room[2], np.zeros(nodes, np.bool_))
 
 
 def supplied_nodes(graph: Graph, is_open: Flags) -> Flags:
     """Which nodes the open links join to a reservoir or tank."""
-    supplied = np.empty(len(graph.pending), dtype=np.bool_)
-    mark_supplied(graph, is_open, supplied)
-    return supplied
+    graph.open_bits[:] = is_open
+    spread_supply(graph)
+    return (graph.supplied_bits & 1).astype(np.bool_)
 
 
 @kernel
-def mark_supplied(graph: Graph, is_open: Flags, supplied: Flags) -> None:
-    """As `supplied_nodes`, for compiled code."""
-    pending, count = graph.pending, 0
-    for node in range(len(supplied)):
-        supplied[node] = node >= graph.junction_count
-        if supplied[node]:
-            pending[count] = node
+def spread_supply(graph: Graph) -> None:
+    """Set `supplied_bits` from `open_bits`, for up to 64 designs at once: one in each bit."""
+    supplied, queue, queued = graph.supplied_bits, graph.queue, graph.queued
+    size, first, count = len(supplied), 0, 0
+    for node in range(size):
+        queued[node] = node >= graph.junction_count
+        supplied[node] = -1 if queued[node] else 0
+        if queued[node]:
+            queue[count] = node
             count += 1
     while count:
-        count -= 1
-        node = pending[count]
+        node = queue[first]
+        first, count, queued[node] = (first + 1 if first + 1 < size else 0), count - 1, False
         for entry in range(graph.starts[node], graph.starts[node + 1]):
             other = graph.far_ends[entry]
-            if is_open[graph.links[entry]] and not supplied[other]:
-                supplied[other] = True
-                pending[count] = other
-                count += 1
+            gained = supplied[node] & graph.open_bits[graph.links[entry]] & ~supplied[other]
+            supplied[other] |= gained
+            if gained and not queued[other]:
+                queue[first + count - (size if first + count >= size else 0)] = other
+                count, queued[other] = count + 1, True
 
 
 def looped_pipes(network: Network) -> list[str]:

@@ -42,7 +42,8 @@ def price_steps(sizing: Sizing, design: Genes, blame: Floats, prices: Floats) ->
     scale = total / len(design) if total > 0 else 1.0
     for decision in range(len(design)):
         for up in range(2):
-            prices[decision, up] += scale * blame[decision, up] * (2 + 4 * blame[decision, up])
+            if blame[decision, up] > 0:
+                prices[decision, up] += 2 * blame[decision, up] * (scale + abs(prices[decision, up]))
     return scale
 
 

@@ -22,13 +22,13 @@ Score = tuple[float, float]
 
 import os
 _E = lambda k, v: float(os.environ.get(k, v))
-_LAST_TEMPERATURE = _E("TL", 0.03)  # Temperatures are in mean costs of a step of one size.
-_PROPOSALS_PER_GENE = int(_E("PP", 10))
+_LAST_TEMPERATURE = _E("TL", 0.01)  # Temperatures are in mean costs of a step of one size.
+_PROPOSALS_PER_GENE = int(_E("PP", 4))
 _FEWEST_PROPOSALS = 400
 _FEWEST_CHANGES = 8
 _SHARE_CHANGED = _E("SC", 0.35)
 _LEARNING = _E("LE", 14.0)  # Over a whole search, a broken limit's weight may grow by e to this power.
-_REPAIR_SHARE = _E("RS", 0.1)
+_LANDING_SHARE = _E("RS", 0.15)
 _DECAY = _E("DE", 3)
 _VECTOR = 16
 
@@ -104,20 +104,21 @@ class Annealing:
         self._cases = CaseModels(self._engine, model.frame)
         self._learnt: dict[int, Floats] = {}
         self._blame = np.zeros((len(self._design), 2))
+        self._expected = 0.0
         self._effects = np.empty((0, 0, 0), dtype=np.float32)
         self.progress = _Progress()
 
     def step(self) -> None:
         """Propose a design, solve it, and move there unless the model was far off."""
         progress, previous = self.progress, self._design
-        design = self._propose() if progress.round else previous.copy()
         progress.round += 1
+        design = self._propose() if progress.round > 1 else previous.copy()
         if len(self._engine.loadings) <= FEW_CASES or not self._cases.models:
             solved = self._solve_all(design, previous)
         else:
             solved = self._solve_binding(design, previous)
         if self._is_acceptable(solved, previous):
-            progress.trust = min(1.0, progress.trust * 1.1)
+            progress.trust = min(1.0, progress.trust * (0.7 if self._was_misled(solved) else 1.1))
             self._design = design
             for case, model in solved.items():
                 if model is not None:
@@ -146,7 +147,7 @@ class Annealing:
         order.insert(1, order.pop(order.index(stalest)))
         progress.credit += 1
         is_better = (0.0, self._engine.costs(design[None])[0]) < progress.to_beat
-        is_promising = is_better and min(margins.values()) >= 0 and progress.credit > 0
+        is_promising = is_better and min(margins.values()) >= 0 and (progress.credit > 0 or self._is_landing)
         is_last_chance = is_better and progress.round == self._rounds
         solved: dict[int, CaseModel | None] = {}
         total = 0.0
@@ -186,9 +187,29 @@ class Annealing:
             if old is None:
                 continue
             tolerated = 2 * min(old.margin, 0) - self.progress.spare_head
+            if self._engine.network.has_memory and self._engine.loadings[case].times[-1] > 0:
+                # The model does not see tanks drain, so it could not mend a deficit from that.
+                tolerated = min(old.margin, -0.05 * self.progress.spare_head)
+            tolerated = 0 if self._is_landing and old.margin >= 0 else tolerated
             if (new is None or new.margin < tolerated) and np.array_equal(old.design, previous):
                 return False
         return True
+
+    def _was_misled(self, solved: dict[int, CaseModel | None]) -> bool:
+        """Whether a deficit is worse than the model expected, by more than the heat excuses."""
+        margins = [model.margin for model in solved.values() if model is not None]
+        tolerance = self.progress.spare_head * min(1.0, _E("TO", 3) * self._heat)
+        return min(margins, default=0.0) < min(self._expected, 0.0) - tolerance
+
+    @property
+    def _is_landing(self) -> bool:
+        return self.progress.round > (1 - _LANDING_SHARE) * self._rounds
+
+    @property
+    def _heat(self) -> float:
+        elapsed = min(1.0, self.progress.round / ((1 - _LANDING_SHARE) * self._rounds))
+        first = max(self._temperature, _LAST_TEMPERATURE)
+        return first * (_LAST_TEMPERATURE / first) ** elapsed
 
     def _propose(self) -> Genes:
         design, sizing, progress = self._design, self._engine.sizing, self.progress
@@ -198,20 +219,21 @@ class Annealing:
         prices = np.empty((len(design), 2))
         scale = price_steps(sizing, design, self._blame, prices)
         moves = self._moves(prices, scale)
-        elapsed = min(1.0, progress.round / ((1 - _REPAIR_SHARE) * self._rounds))
-        cooling = (_LAST_TEMPERATURE / max(self._temperature, _LAST_TEMPERATURE)) ** elapsed
+        if self._is_landing:
+            _make_cautious(moves, scale, progress.spare_head)
         usual = max(_FEWEST_CHANGES, _SHARE_CHANGED * len(design))
         progress.trust = max(progress.trust, 1 / usual)
         steps = np.zeros(len(design), np.int16)
         anneal(
             moves,
             self._model.partners,
-            scale * self._temperature * cooling,
+            scale * self._heat,
             max(_FEWEST_PROPOSALS, _PROPOSALS_PER_GENE * len(design)),
             round(usual * progress.trust),
             random.getrandbits(63),
             steps,
         )
+        self._expected = float(moves.slacks.min())
         return design + steps
 
     def _moves(self, prices: Floats, scale: float) -> Moves:
@@ -223,11 +245,11 @@ class Annealing:
             self._effects = np.empty((len(design), 2, width), dtype=np.float32)
         effects = self._effects
         effects.fill(0)
-        slacks, weights = np.zeros((2, width), dtype=np.float32)
+        slacks, weights = np.ones(width, dtype=np.float32), np.zeros(width, dtype=np.float32)
         rate = min(_LEARNING / self._rounds, 0.5)
         growth, decay = math.exp(rate), math.exp(-rate / _DECAY)
-        if progress.round > (1 - _REPAIR_SHARE) * self._rounds:  # End on the feasible side.
-            growth, decay = math.exp(min(4 * rate, 1.0)), 1.0
+        if self._is_landing:
+            growth, decay = 2.0, 1.0
         unit, column = scale * self._weight / progress.spare_head, 0
         for case, panel in panels:
             rows = slice(column, column + len(panel.keys))
@@ -268,6 +290,16 @@ class Annealing:
         for (case, _), design in zip(state["models"], checked[1:], strict=True):
             if (model := self._cases.solve(design, case)[1]) is not None:
                 self._cases.keep(case, model)
+
+
+def _make_cautious(moves: Moves, scale: float, spare_head: float) -> None:
+    """To end feasible: while a limit is broken no saving counts, and after that none may break one."""
+    broken = moves.slacks < 0
+    if broken.any():
+        moves.slacks[broken] -= 0.002 * spare_head
+        np.maximum(moves.prices, 10 * _LAST_TEMPERATURE * scale, out=moves.prices)
+    else:
+        moves.weights[:] = 1e8 * scale / spare_head
 
 
 def assign(individual: Any, genes: Any) -> None:

@@ -72,6 +72,42 @@ def mutSelection(individual: Mutable, choices: Sequence[Sequence[Any]], indpb: f
     return (individual,)
 
 
+def creep_and_iron(
+    individual: Any, low: Ints, up: Ints, creep: tuple[float, int], table: NeighbourTable, iron: tuple[float, int]
+) -> None:
+    """List proximity and then flatiron on an int16 array, in one compiled call.
+
+    `creep` is the rate and width; `iron` the rate and the rule's position. The outcome and the
+    draws from `random` are those of the two operators in turn.
+    """
+    if len(individual) != table.gene_count:
+        raise ValueError(f"A design of this problem has {table.gene_count} genes.")
+    creep_seed = random.getrandbits(63) if creep[0] else 0
+    iron_seed = random.getrandbits(63) if iron[0] else 0
+    genes = np.frombuffer(individual, _INT16)
+    _creep_and_iron(genes, creep_seed, low, up, *creep, iron_seed, table.rows, table.diameters, *iron)
+
+
+@kernel
+def _creep_and_iron(
+    genes: Ints,
+    creep_seed: int,
+    low: Ints,
+    up: Ints,
+    creep_rate: float,
+    width: int,
+    iron_seed: int,
+    rows: Ints,
+    diameters: Floats,
+    iron_rate: float,
+    rule: int,
+) -> None:
+    if creep_rate:
+        _creep(genes, creep_seed, low, up, creep_rate, width)
+    if iron_rate:
+        _iron(genes, iron_seed, rows, diameters, iron_rate, rule)
+
+
 def _bounds(bound: Any, size: int) -> Ints:
     if type(bound) is not np.ndarray or bound.dtype is not _INT64:
         bound = np.full(size, bound, _INT64) if np.ndim(bound) == 0 else np.array(bound, _INT64)

@@ -8,6 +8,7 @@ from deap import base, tools
 
 from ..compiled import search_clock
 from ..operators.local_search import assign
+from ..toolbox import Fitness
 
 
 class Progress:
@@ -90,7 +91,12 @@ def evaluate_all(individuals: Sequence[Any], toolbox: base.Toolbox) -> None:
     """Score individuals through the toolbox's `map` and `evaluate`."""
     scores = toolbox.map(toolbox.evaluate, individuals)
     for individual, score in zip(individuals, scores, strict=True):
-        individual.fitness.values = score
+        fitness = individual.fitness
+        if type(fitness) is Fitness:  # DEAP's general setter takes five times as long.
+            violation, cost = score
+            fitness.wvalues = (-violation, -cost)
+        else:
+            fitness.values = score
 
 
 def record(

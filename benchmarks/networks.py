@@ -1,0 +1,70 @@
+"""The problems that the benchmarks run on: a folder's, the bundled ones, and generated ones."""
+
+import math
+import random
+from pathlib import Path
+
+import wntr
+from networkx.utils import UnionFind
+
+import deap_mains as dm
+
+# The published problems' velocity limits in m/s, which their files do not hold.
+MAX_VELOCITY = {"blacksburg": 2.0, "fossolo": 1.0, "modena": 2.0, "pescara": 2.0}
+BUNDLED = ("two-loop", "hanoi", "sittard-like")
+WNTR_NETWORKS = ("Net3", "ky4")
+
+_INCHES = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36)
+_PRICES = {mm: round(20 + 0.2 * mm + 0.0008 * mm**2, 1) for mm in (50, 80, 100, 125, 150, 200, 250, 300, 400, 500)}
+
+
+def names_in(folder: Path | None) -> list[str]:
+    """The problems in a folder that has one sub-folder for each."""
+    return sorted(path.parent.name for path in folder.glob("*/network.inp")) if folder else []
+
+
+def load(name: str, folder: Path | None, scratch: Path) -> dm.Problem:
+    """A problem of the folder, an example, one of WNTR's networks, or "grid-N" with N pipes."""
+    if folder and name in names_in(folder):
+        own = folder / name
+        optional = {key: own / f"{file}.csv" for key, file in (("pipes", "pipes"), ("node_limits", "nodes"))}
+        given = {key: path for key, path in optional.items() if path.exists()}
+        return dm.Problem.from_inp(
+            own / "network.inp", own / "catalogue.csv", max_velocity=MAX_VELOCITY.get(name), **given
+        )
+    if name in WNTR_NETWORKS:
+        path = Path(wntr.__file__).parent / "library" / "networks" / f"{name}.inp"
+        return dm.Problem.from_inp(
+            path, {"diameter_in": _INCHES}, min_pressure="35psi", demand_nodes_only=True
+        )
+    if name.startswith("grid-"):
+        path = scratch / f"{name}.inp"
+        path.write_text(town(int(name.removeprefix("grid-"))))
+        return dm.Problem.from_inp(path, _PRICES, min_pressure=25)
+    return dm.example(name)
+
+
+def town(pipes: int, seed: int = 1) -> str:
+    """A street grid with this many pipes, a seventh of them closing loops, and a source per 1,500."""
+    draw = random.Random(seed)
+    side = math.isqrt(round(pipes * 6 / 7))
+    streets = [(n, n + 1) for n in range(side**2) if (n + 1) % side]
+    streets += [(n, n + side) for n in range(side**2 - side)]
+    draw.shuffle(streets)
+    parts = UnionFind()
+    tree, spare = [], []
+    for a, b in streets:
+        (spare if parts[a] == parts[b] else tree).append((a, b))
+        parts.union(a, b)
+    sources = draw.sample(range(side**2), 1 + pipes // 1500)
+    links = [(f"R{n}", n) for n in sources] + tree + spare[: pipes - len(tree) - len(sources)]
+
+    def ground(n: int) -> float:
+        return 10 + 4 * math.sin(n % side / 7) + 4 * math.cos(n // side / 9)
+
+    rows = ["[JUNCTIONS]", *(f"{n} {ground(n):.2f} {draw.uniform(0.02, 0.3):.3f}" for n in range(side**2))]
+    rows += ["[RESERVOIRS]", *(f"R{n} 70" for n in sources), "[PIPES]"]
+    rows += [f"P{k} {a} {b} {draw.uniform(60, 140):.1f} 200 130" for k, (a, b) in enumerate(links)]
+    rows += ["[OPTIONS]", "Units LPS", "[COORDINATES]"]
+    rows += [f"{n} {n % side * 100} {n // side * 100}" for n in range(side**2)]
+    return "\n".join([*rows, "[END]", ""])
