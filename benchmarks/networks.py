@@ -15,7 +15,10 @@ BUNDLED = ("two-loop", "hanoi", "sittard-like")
 WNTR_NETWORKS = ("Net3", "ky4")
 
 _INCHES = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36)
-_PRICES = {mm: round(20 + 0.2 * mm + 0.0008 * mm**2, 1) for mm in (50, 80, 100, 125, 150, 200, 250, 300, 400, 500)}
+_PRICES = {
+    mm: round(20 + 0.2 * mm + 0.0008 * mm**2, 1)
+    for mm in (50, 80, 100, 125, 150, 200, 250, 300, 400, 500)
+}
 
 
 def names_in(folder: Path | None) -> list[str]:
@@ -27,7 +30,9 @@ def load(name: str, folder: Path | None, scratch: Path) -> dm.Problem:
     """A problem of the folder, an example, one of WNTR's networks, or "grid-N" with N pipes."""
     if folder and name in names_in(folder):
         own = folder / name
-        optional = {key: own / f"{file}.csv" for key, file in (("pipes", "pipes"), ("node_limits", "nodes"))}
+        optional = {
+            key: own / f"{file}.csv" for key, file in (("pipes", "pipes"), ("node_limits", "nodes"))
+        }
         given = {key: path for key, path in optional.items() if path.exists()}
         return dm.Problem.from_inp(
             own / "network.inp", own / "catalogue.csv", max_velocity=MAX_VELOCITY.get(name), **given
@@ -45,7 +50,7 @@ def load(name: str, folder: Path | None, scratch: Path) -> dm.Problem:
 
 
 def town(pipes: int, seed: int = 1) -> str:
-    """A street grid with this many pipes, a seventh of them closing loops, and a source per 1,500."""
+    """A street grid of this many pipes. A seventh close loops, and each 1,500 have a source."""
     draw = random.Random(seed)
     side = math.isqrt(round(pipes * 6 / 7))
     streets = [(n, n + 1) for n in range(side**2) if (n + 1) % side]
@@ -62,7 +67,10 @@ def town(pipes: int, seed: int = 1) -> str:
     def ground(n: int) -> float:
         return 10 + 4 * math.sin(n % side / 7) + 4 * math.cos(n // side / 9)
 
-    rows = ["[JUNCTIONS]", *(f"{n} {ground(n):.2f} {draw.uniform(0.02, 0.3):.3f}" for n in range(side**2))]
+    rows = [
+        "[JUNCTIONS]",
+        *(f"{n} {ground(n):.2f} {draw.uniform(0.02, 0.3):.3f}" for n in range(side**2)),
+    ]
     rows += ["[RESERVOIRS]", *(f"R{n} 70" for n in sources), "[PIPES]"]
     rows += [f"P{k} {a} {b} {draw.uniform(60, 140):.1f} 200 130" for k, (a, b) in enumerate(links)]
     rows += ["[OPTIONS]", "Units LPS", "[COORDINATES]"]

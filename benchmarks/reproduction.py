@@ -52,7 +52,7 @@ def claims(study: dm.Study) -> list[str]:
         compared(study, "FM6", "LPM4"),
         f"FM4 reaches the final mean this many times sooner: {', '.join(sooner)}",
         f"std FM4/RMNPC2 {table.loc['FM4', 'std'] / table.loc['RMNPC2', 'std']:.2f}",
-        f"mean of RMNPC2 {table.loc['RMNPC2', 'mean']:,.0f}, of FM6 {table.loc['FM6', 'mean']:,.0f}",
+        *(f"mean of {name} {table.loc[name, 'mean']:,.0f}" for name in ("RMNPC2", "FM6")),
         f"feasible runs {table['feasible_runs'].sum()} of {table['runs'].sum()}",
     ]
 
@@ -70,7 +70,9 @@ def main() -> None:
         problem = networks.load(name, arguments.folder, arguments.out)
         started = time.perf_counter()
         study = dm.run_study(problem, engine="batch", out=arguments.out / name)
-        print(f"{name}: {time.perf_counter() - started:.0f} s", *claims(study), sep="\n  ", flush=True)
+        print(
+            f"{name}: {time.perf_counter() - started:.0f} s", *claims(study), sep="\n  ", flush=True
+        )
         ratios[name] = study.table["mean"] / study.table.loc["RMNPC2", "mean"]
         if arguments.spot_check:
             again = dm.run_study(problem, SPOT_CHECKS, runs=2, out=arguments.out / f"{name}-wntr")

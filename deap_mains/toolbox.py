@@ -32,7 +32,7 @@ class Individual(array.array):
     """A design: for each decision, an index into its options."""
 
     def __new__(cls, genes: Iterable[int] = ()) -> "Individual":
-        return super().__new__(cls, "h", genes)  # type: ignore[arg-type]
+        return super().__new__(cls, "h", genes)  # type: ignore[return-value]
 
     def __init__(self, genes: Iterable[int] = ()) -> None:
         self.fitness = Fitness()
@@ -47,7 +47,8 @@ class Individual(array.array):
         return Individual, (self.tolist(),), self.__dict__
 
 
-_new_array, _new_object = array.array.__new__, object.__new__
+_new_array: Callable[..., Any] = array.array.__new__
+_new_object = object.__new__
 
 
 def clone(individual: Any) -> Any:
@@ -113,7 +114,11 @@ class _MutateInTurn:
             (individual,) = toolbox.mutate_random(individual)
         proximity, flatiron = toolbox.mutate_proximity, toolbox.mutate_flatiron
         # Calling them one by one takes as long as the batch engine's solve.
-        if proximity is self._proximity and flatiron is self._flatiron and type(individual) is Individual:
+        if (
+            proximity is self._proximity
+            and flatiron is self._flatiron
+            and type(individual) is Individual
+        ):
             creep_and_iron(individual, *self._fused_arguments)
             return (individual,)
         for mutate in (proximity, flatiron):

@@ -21,8 +21,17 @@ from ..study import store
 from ..study.pools import read_hosts
 from ..study.runner import Display, Harvest, run_jobs
 from ..toolbox import require_decisions
-from .results import FORMAT_VERSION, SUMMARY, Result, Study, Tradeoff, describe, digest
-from .results import existing_files, refuse_inputs
+from .results import (
+    FORMAT_VERSION,
+    SUMMARY,
+    Result,
+    Study,
+    Tradeoff,
+    describe,
+    digest,
+    existing_files,
+    refuse_inputs,
+)
 
 Outcome = TypeVar("Outcome", Result, Study, Tradeoff)
 
@@ -48,15 +57,24 @@ class RunOptions(TypedDict, total=False):
 class Campaign:
     """Checked settings for a set of runs: each configuration with each seed."""
 
-    def __init__(self, problem: Problem, configs: Sequence[Configuration], options: RunOptions) -> None:
+    def __init__(
+        self, problem: Problem, configs: Sequence[Configuration], options: RunOptions
+    ) -> None:
         for key in options:
             require_choice("option", key, RunOptions.__annotations__)
         if not isinstance(problem, Problem):
-            raise InputError(f"{problem!r} is not a Problem. Make one with Problem.from_inp or example.")
+            raise InputError(
+                f"{problem!r} is not a Problem. Make one with Problem.from_inp or example."
+            )
         require_decisions(problem)
         self.problem, self.configs, self._options = problem, configs, options
-        evaluations, time_limit = _whole(options.get("evaluations"), "evaluations"), options.get("time_limit")
-        if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
+        evaluations, time_limit = (
+            _whole(options.get("evaluations"), "evaluations"),
+            options.get("time_limit"),
+        )
+        if time_limit is not None and not (
+            isinstance(time_limit, Real) and 0 < time_limit < math.inf
+        ):
             raise InputError(f"time_limit is {time_limit!r}. Give a number of seconds above 0.")
         self.has_default_budget = evaluations is None and time_limit is None
         self.settings: Data = {
@@ -92,8 +110,12 @@ class Campaign:
         }
         with contextlib.nullcontext() if out is None else store.locked(Path(out)):
             kept = store.Store() if out is None else self._adopt(kind, Path(out))
-            harvest = run_jobs(jobs, kept, self._workers, self._hosts, self._options.get("progress"))
-            usable = [r for r in harvest.records.values() if kind is not Study or not r["interrupted"]]
+            harvest = run_jobs(
+                jobs, kept, self._workers, self._hosts, self._options.get("progress")
+            )
+            usable = [
+                r for r in harvest.records.values() if kind is not Study or not r["interrupted"]
+            ]
             if not usable and harvest.interrupted:
                 raise KeyboardInterrupt
             if not usable:

@@ -26,7 +26,7 @@ Files = dict[str, bytes | str]
 
 
 class _Saved:
-    """Something that fills a folder. `FILES` are the patterns of all the names that it may write."""
+    """Something that fills a folder. `FILES` match all the names that it may write."""
 
     KIND: str
     FILES: tuple[str, ...] = (SUMMARY, PROBLEM, RECORDS, REPORT)
@@ -100,11 +100,19 @@ class Result(JudgedDesign, _Saved):
         from ..report.pages import design_page
 
         files: Files = {"design.inp": self._assessment.content, REPORT: design_page(self)}
-        files |= {f"{n}.csv": to_csv(getattr(self, n)) for n in ("pipes", "nodes", "cases", "history")}
+        files |= {
+            f"{n}.csv": to_csv(getattr(self, n)) for n in ("pipes", "nodes", "cases", "history")
+        }
         margin = f"margin_{self.problem.network.units.length_name}"
         critical = self.nodes.dropna(subset=margin).nsmallest(1, margin).reset_index()
-        governing = json.loads(critical[["node_id", margin, "case", "time"]].to_json(orient="records"))
-        summary = {"cost": self.cost, "feasible": self.feasible, "critical": next(iter(governing), None)}
+        governing = json.loads(
+            critical[["node_id", margin, "case", "time"]].to_json(orient="records")
+        )
+        summary = {
+            "cost": self.cost,
+            "feasible": self.feasible,
+            "critical": next(iter(governing), None),
+        }
         summary |= {"design_sha256": digest(self._assessment.content)}
         summary |= {"runs": _without(self._records, "design", "history", "format_version")}
         return files, summary, {"design": self.design, "runs": self._records}
@@ -135,15 +143,21 @@ class Study(StudyRuns, _Saved):
 
         pictures, drawings = (study_figures(self, self.best, kind) for kind in ("png", "pdf"))
         files: Files = {REPORT: study_page(self, pictures)}
-        files |= {f"{name}.csv": to_csv(getattr(self, name)) for name in ("table", "comparisons", "runs")}
+        files |= {
+            f"{name}.csv": to_csv(getattr(self, name)) for name in ("table", "comparisons", "runs")
+        }
         files |= {f"{name}.png": content for name, content in pictures.items()}
         files |= {f"{name}.pdf": content for name, content in drawings.items()}
         configs = [describe(config) for config in self.configs]
-        summary = {"cost": self.best.cost, "feasible": self.best.feasible, "configurations": configs}
+        summary = {
+            "cost": self.best.cost,
+            "feasible": self.best.feasible,
+            "configurations": configs,
+        }
         return files, summary, {"runs": self._by_name}
 
     def __repr__(self) -> str:
-        return f"<Study of {self.problem.name!r}: {len(self.configs)} configurations, {len(self.runs)} runs>"
+        return f"<Study of {self.problem.name!r}: {len(self.runs)} runs>"
 
     def _repr_html_(self) -> str:
         return to_html(self.table, 100)
@@ -158,14 +172,20 @@ class Tradeoff(Front, _Saved):
     def result(self, point: int) -> Result:
         """The design of one row of `front`."""
         if not -len(self._points) <= point < len(self._points):
-            raise InputError(f"The front has no point {point}. Choose from 0 to {len(self._points) - 1}.")
+            raise InputError(
+                f"The front has no point {point}. Choose from 0 to {len(self._points) - 1}."
+            )
         return Result(self.problem, self._points[point][2], self.settings)
 
     def _contents(self) -> tuple[Files, Data, Data]:
         from ..report.pages import front_page, front_plot
 
         plot, table = front_plot(self), self.front.reset_index()[["cost", "resilience", "point"]]
-        files: Files = {"front.csv": to_csv(table), "front.png": plot, REPORT: front_page(self, plot)}
+        files: Files = {
+            "front.csv": to_csv(table),
+            "front.png": plot,
+            REPORT: front_page(self, plot),
+        }
         cheapest = self._points[0][0] if self._points else None
         summary = {"cost": cheapest, "feasible": bool(self._points), "points": len(self._points)}
         summary |= {"runs": _without(self._records, "points", "format_version")}

@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Real
+from pathlib import Path
 from typing import Unpack
 
 from ..errors import InputError, require_choice
@@ -53,10 +55,12 @@ def optimise(
             are kept there, resumed from there unless `overwrite`, and the result is saved there.
             `progress` is called with a status now and then.
     """
-    chosen = _choose_configuration(method, config)
+    chosen, problem = _choose_configuration(method, config), _also_reading(problem, start)
     campaign = Campaign(problem, [chosen], options)
     is_present = isinstance(start, str) and start == "present"
-    genes = None if start is None else nearest_design(problem) if is_present else _genes(problem, start)
+    genes = (
+        None if start is None else nearest_design(problem) if is_present else _genes(problem, start)
+    )
     patience = _PATIENCE if campaign.has_default_budget and chosen.method == "memetic" else None
     campaign.settings |= _method_settings(chosen) | {"patience": patience}
     campaign.settings["start"] = genes and f"design {digest(str(genes).encode())[:12]}"
@@ -71,7 +75,8 @@ def optimise(
 
 def check(problem: Problem, design: Design | None = None) -> Result:
     """Judge the network as it stands, or a design: genes, a table of diameters, or an .inp file."""
-    return Result(problem, None if design is None else _genes(problem, design))
+    genes = None if design is None else _genes(problem, design)
+    return Result(_also_reading(problem, design), genes)
 
 
 def run_study(
@@ -98,12 +103,18 @@ def run_study(
     campaign.settings |= {"configurations": [config.name for config in chosen]}
     campaign.settings |= {"target_cost": target_cost and float(target_cost)}
     return campaign.carry_out(
-        Study, LeastCostJob, lambda settings, harvest: Study(problem, settings, chosen, harvest.records)
+        Study,
+        LeastCostJob,
+        lambda settings, harvest: Study(problem, settings, chosen, harvest.records),
     )
 
 
 def tradeoff(
-    problem: Problem, *, index: str = "network", method: str | None = None, **options: Unpack[RunOptions]
+    problem: Problem,
+    *,
+    index: str = "network",
+    method: str | None = None,
+    **options: Unpack[RunOptions],
 ) -> Tradeoff:
     """Find feasible designs that trade cost against resilience, with NSGA-II.
 
@@ -139,7 +150,17 @@ def _choose_configuration(method: str | None, config: Configuration | str | None
 
 
 def _method_settings(config: Configuration) -> Data:
-    return {"method": config.method, "config": describe(config) if config.method == "paper" else None}
+    return {
+        "method": config.method,
+        "config": describe(config) if config.method == "paper" else None,
+    }
+
+
+def _also_reading(problem: Problem, design: Design | None) -> Problem:
+    """A design's file is an input too, which no result may overwrite."""
+    if isinstance(design, str | os.PathLike) and os.path.isfile(design):
+        return replace(problem, sources=(*problem.sources, Path(design).resolve()))
+    return problem
 
 
 def _genes(problem: Problem, design: Design) -> list[int]:
@@ -147,7 +168,9 @@ def _genes(problem: Problem, design: Design) -> list[int]:
     if isinstance(design, str | os.PathLike):
         return read_design(problem, design)
     counts = [len(decision.options) for decision in problem.decisions]
-    if len(design) != len(counts) or any(g not in range(n) for g, n in zip(design, counts, strict=True)):
+    if len(design) != len(counts) or any(
+        g not in range(n) for g, n in zip(design, counts, strict=True)
+    ):
         raise InputError(
             f"A design of {problem.name} has {len(counts)} genes, each an index into the options"
             " of its decision. Give such a list, or a file."

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     """Add this command's arguments."""
     add_problem_arguments(parser)
-    parser.add_argument("--design", metavar="FILE", help="check this table of diameters or .inp file")
+    parser.add_argument(
+        "--design", metavar="FILE", help="check this table of diameters or .inp file"
+    )
     parser.add_argument("--out", metavar="DIR", help="also write the tables and the report")
     parser.add_argument("--overwrite", action="store_true", help="replace a result in DIR")
 

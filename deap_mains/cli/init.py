@@ -12,7 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add this command's arguments."""
     parser.add_argument("network", metavar="NETWORK.inp", type=Path, help="an EPANET file")
     parser.add_argument("--out", metavar="FILE", type=Path, help="default: NETWORK.toml")
-    parser.add_argument("--catalogue", "--catalog", metavar="FILE", type=Path, help="your price list")
+    parser.add_argument(
+        "--catalogue", "--catalog", metavar="FILE", type=Path, help="your price list"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier problem file")
 
 

@@ -16,7 +16,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_run_arguments(parser, runs=1)
     add = parser.add_argument_group("the search").add_argument
     add("--method", choices=METHODS, help="default: memetic, or paper if rates are given")
-    add("--start", metavar="DESIGN", help="'present' for the file's own diameters, or a design file")
+    add(
+        "--start", metavar="DESIGN", help="'present' for the file's own diameters, or a design file"
+    )
     add("--config", metavar="NAME", help="a row of the paper's Table 2 (default: FM6)")
     for rate in RATES:
         per = "pair" if rate == "crossover" else "pipe"
@@ -32,7 +34,9 @@ def run(arguments: Namespace) -> int:
     from ..api.searches import optimise
 
     with run_options(arguments, problem) as options:
-        result = optimise(problem, method=arguments.method, config=config, start=arguments.start, **options)
+        result = optimise(
+            problem, method=arguments.method, config=config, start=arguments.start, **options
+        )
     print_result(result)
     kept = "The design" if result.feasible else "No feasible design was found. The least bad one"
     print(f"\n{kept} is in {arguments.out}: see design.inp and report.html.")

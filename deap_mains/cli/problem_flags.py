@@ -25,12 +25,16 @@ _FLAGS = {
 
 def add_problem_arguments(parser: ArgumentParser) -> None:
     """Add PROBLEM, and the flags that complete or override it."""
-    parser.add_argument("problem", metavar="PROBLEM", help="an .inp file, a .toml file or an example")
+    parser.add_argument(
+        "problem", metavar="PROBLEM", help="an .inp file, a .toml file or an example"
+    )
     group = parser.add_argument_group("the problem (these override a .toml file)")
     for name, (metavar, text) in _FLAGS.items():
         aliases = ["--catalog"] * (name == "catalogue")
         kind = Path if metavar == "FILE" else str
-        group.add_argument(f"--{name.replace('_', '-')}", *aliases, metavar=metavar, type=kind, help=text)
+        group.add_argument(
+            f"--{name.replace('_', '-')}", *aliases, metavar=metavar, type=kind, help=text
+        )
     group.add_argument(
         "--demand-nodes-only", action="store_true", default=None,
         help="apply the pressure limits only where water is drawn",

@@ -19,12 +19,18 @@ _LONG_RUN = 5_000_000  # Evaluations times links: some five seconds of EPANET.
 
 def add_run_arguments(parser: ArgumentParser, runs: int) -> None:
     """Add the budget, the seeds, the workers and the folder."""
-    parser.add_argument("--out", metavar="DIR", required=True, help="the folder to write, or resume")
-    parser.add_argument("--overwrite", action="store_true", help="discard what DIR holds from before")
+    parser.add_argument(
+        "--out", metavar="DIR", required=True, help="the folder to write, or resume"
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="discard what DIR holds from before"
+    )
     add = parser.add_argument_group("the runs").add_argument
     add("--evaluations", metavar="N", type=_count, help="the budget of each run (default: 100000)")
     add("--time-limit", metavar="SECONDS", type=float, help="the longest that each run may search")
-    add("--runs", metavar="N", type=_count, default=runs, help=f"independent runs (default: {runs})")
+    add(
+        "--runs", metavar="N", type=_count, default=runs, help=f"independent runs (default: {runs})"
+    )
     add("--seed", metavar="S", type=int, default=1, help="the seed of the first run (default: 1)")
     add("--engine", choices=("wntr", "batch"), default="wntr", help="the evaluator (default: wntr)")
     add("--workers", metavar="N", type=_count, help="processes (default: one for each core)")
@@ -39,7 +45,9 @@ def _count(text: str) -> int:
 
 
 @contextlib.contextmanager
-def run_options(arguments: Namespace, problem: "Problem", configs: int = 1) -> Iterator[dict[str, Any]]:
+def run_options(
+    arguments: Namespace, problem: "Problem", configs: int = 1
+) -> Iterator[dict[str, Any]]:
     """Give the options for a search, and show its progress on a terminal while it lasts."""
     from ..api.campaign import DEFAULT_EVALUATIONS, command_line
     from ..hydraulics.engine import batch_refusal
@@ -68,8 +76,16 @@ class _Display:
         if time.monotonic() - self._shown_at < 0.2:
             return
         self._shown_at = time.monotonic()
-        best = "none feasible yet" if status.best_cost is None else f"best cost {status.best_cost:,.0f}"
-        parts = [f"{status.runs_done}/{status.runs} runs", f"{status.evaluations:,} evaluations", best]
+        best = (
+            "none feasible yet"
+            if status.best_cost is None
+            else f"best cost {status.best_cost:,.0f}"
+        )
+        parts = [
+            f"{status.runs_done}/{status.runs} runs",
+            f"{status.evaluations:,} evaluations",
+            best,
+        ]
         if status.seconds_left is not None:
             parts.append("{}:{:02} left".format(*divmod(round(status.seconds_left), 60)))
         self.write(" | ".join(parts) if status.evaluations else "Starting (a first run compiles)")

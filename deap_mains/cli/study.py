@@ -12,7 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_problem_arguments(parser)
     add_run_arguments(parser, runs=10)
     add = parser.add_argument_group("the study").add_argument
-    add("--configs", metavar="A,B", help="rows of Table 2, memetic, or CSV files (default: Table 2)")
+    add(
+        "--configs", metavar="A,B", help="rows of Table 2, memetic, or CSV files (default: Table 2)"
+    )
     add("--target-cost", metavar="COST", type=float, help="count the evaluations to this cost")
 
 
@@ -24,7 +26,9 @@ def run(arguments: Namespace) -> int:
     from ..report.tables import show, to_text
     from ..study.configurations_file import resolve_configurations
 
-    names = arguments.configs and [name.strip() for name in arguments.configs.split(",") if name.strip()]
+    names = arguments.configs and [
+        name.strip() for name in arguments.configs.split(",") if name.strip()
+    ]
     configs = resolve_configurations(names)
     with run_options(arguments, problem, len(configs)) as options:
         study = run_study(problem, configs, target_cost=arguments.target_cost, **options)

@@ -14,9 +14,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_problem_arguments(parser)
     add_run_arguments(parser, runs=1)
     add = parser.add_argument_group("the trade-off").add_argument
-    add("--index", choices=("network", "todini"), default="network", help="default: network resilience")
+    add(
+        "--index",
+        choices=("network", "todini"),
+        default="network",
+        help="default: network resilience",
+    )
     add("--method", choices=METHODS, help="the least-cost search that seeds it (default: memetic)")
-    add("--point", metavar="N", type=int, action="append", help="write this point as DIR/point-N.inp")
+    add(
+        "--point",
+        metavar="N",
+        type=int,
+        action="append",
+        help="write this point as DIR/point-N.inp",
+    )
 
 
 def run(arguments: Namespace) -> int:

@@ -68,7 +68,8 @@ def _links(streets: networkx.Graph, draw: random.Random) -> tuple[list[Link], li
     pieces = dict.fromkeys(edges, 1)
     for _ in range(PIPES - len(edges)):
         pieces[max(edges, key=lambda e: abs(_bend(e[0]) - _bend(e[1])) / pieces[e])] += 1
-    pipes, valves = [], []
+    pipes: list[Link] = []
+    valves: list[Link] = []
     for edge in edges:
         start, end = edge
         step = (end - start) / abs(end - start) * 0.03
@@ -82,7 +83,9 @@ def _links(streets: networkx.Graph, draw: random.Random) -> tuple[list[Link], li
 
 
 def _ground(point: Point) -> float:
-    return 48 + 0.45 * point.real + 1.2 * math.sin(0.6 * point.imag + 1) + 0.5 * math.sin(point.real)
+    return (
+        48 + 0.45 * point.real + 1.2 * math.sin(0.6 * point.imag + 1) + 0.5 * math.sin(point.real)
+    )
 
 
 def village(seed: int = SEED) -> str:
@@ -97,8 +100,12 @@ def village(seed: int = SEED) -> str:
     lengths[0] += LENGTH - sum(lengths)
 
     beside_valves = {point for valve in valves for point in valve if point not in streets}
-    built_up = [p for p in points if p not in beside_valves and p.real > -5.3 and p.real - p.imag < 8]
-    houses = Counter(built_up + draw.choices(built_up, k=CONNECTIONS - len(LARGE_USERS) - len(built_up)))
+    built_up = [
+        p for p in points if p not in beside_valves and p.real > -5.3 and p.real - p.imag < 8
+    ]
+    houses = Counter(
+        built_up + draw.choices(built_up, k=CONNECTIONS - len(LARGE_USERS) - len(built_up))
+    )
     school, apartments = (min(built_up, key=lambda p: abs(p - at)) for at in (0.5 + 2j, -1.5 - 1j))
     tags = dict(zip((school, apartments, _FARM), LARGE_USERS, strict=True))
     loads = houses + Counter({point: LARGE_USERS[tag] for point, tag in tags.items()})
@@ -115,18 +122,31 @@ def village(seed: int = SEED) -> str:
             f"Demands are means. The multiplier of {PEAK_FACTOR:g} is the peak factor.",
         ],
         "JUNCTIONS": [";ID Elevation Demand"]
-        + [f"{names[p]} {_ground(p):.2f} {loads[p] * per_house:.7f} ;{houses[p]} houses" for p in points[1:]],
+        + [
+            f"{names[p]} {_ground(p):.2f} {loads[p] * per_house:.7f} ;{houses[p]} houses"
+            for p in points[1:]
+        ],
         "RESERVOIRS": [f"R1 {SOURCE_HEAD:g}"],
         "PIPES": [";ID Node1 Node2 Length Diameter Roughness MinorLoss Status"]
-        + [f"P{n + 1} {names[a]} {names[b]} {lengths[n]:.2f} 101.6 0.05 0 Open" for n, (a, b) in enumerate(pipes)],
-        "VALVES": [f"V{n + 1} {names[a]} {names[b]} 100 TCV 0.2 0" for n, (a, b) in enumerate(valves)],
+        + [
+            f"P{n + 1} {names[a]} {names[b]} {lengths[n]:.2f} 101.6 0.05 0 Open"
+            for n, (a, b) in enumerate(pipes)
+        ],
+        "VALVES": [
+            f"V{n + 1} {names[a]} {names[b]} 100 TCV 0.2 0" for n, (a, b) in enumerate(valves)
+        ],
         "TAGS": [f"NODE {names[point]} {tag}" for point, tag in tags.items()]
         + [f"LINK P{n + 1} {tag}" for n, link in enumerate(pipes) if (tag := _street_tag(link))],
         "TIMES": ["Duration 0"],
         "OPTIONS": ["Units CMH", "Headloss D-W", f"Demand Multiplier {PEAK_FACTOR:g}"],
-        "COORDINATES": [f"{names[p]} {scale * _bend(p).real:.1f} {scale * _bend(p).imag:.1f}" for p in points],
-    }  # fmt: skip
-    return "".join(f"[{name}]\n" + "\n".join(rows) + "\n\n" for name, rows in sections.items()) + "[END]\n"
+        "COORDINATES": [
+            f"{names[p]} {scale * _bend(p).real:.1f} {scale * _bend(p).imag:.1f}" for p in points
+        ],
+    }
+    return (
+        "".join(f"[{name}]\n" + "\n".join(rows) + "\n\n" for name, rows in sections.items())
+        + "[END]\n"
+    )
 
 
 def _street_tag(link: Link) -> str:

@@ -58,7 +58,9 @@ class Assessment:
             path.write_bytes(self.content)
             self.network = network = Network.read(path)
         self.choices = problem.choices(present_design(problem) if design is None else design)
-        cases = tuple(c for c in problem.cases if not c.lost_pipe or c.lost_pipe in network.link_index)
+        cases = tuple(
+            c for c in problem.cases if not c.lost_pipe or c.lost_pipe in network.link_index
+        )
         engine = Engine(Problem(problem.name, network, (), cases), cautious=False)
         self._diameters = engine.diameters(_NO_GENES[0])
         self._nodes = _Worst(network.junction_count, "pressure", "lowest", "highest", "margin")
@@ -121,7 +123,9 @@ class Assessment:
         network = self.problem.candidate_network
         links = [self.network.link_index.get(link, -1) for link in network.link_ids]
         diameters = np.append(self._diameters, 0.0)[links]
-        state = HydraulicState(network, loading, diameters, heads, np.pad(flows, ((0, 0), (0, 1)))[:, links])
+        state = HydraulicState(
+            network, loading, diameters, heads, np.pad(flows, ((0, 0), (0, 1)))[:, links]
+        )
         return state.violation_of(self.problem.constraint)
 
     @cached_property
@@ -137,7 +141,9 @@ class Assessment:
     def resilience(self, index: str) -> float:
         """A resilience index in the first case, at its worst time."""
         min_heads, heads, flows = self._base
-        return float(Resilience(self.network, min_heads, index)(self._diameters[None], heads, flows)[0])
+        return float(
+            Resilience(self.network, min_heads, index)(self._diameters[None], heads, flows)[0]
+        )
 
     @cached_property
     def cases(self) -> pd.DataFrame:
@@ -175,7 +181,9 @@ class Assessment:
         rows = []
         for pipe in network.pipe_ids:
             link = network.link_index[pipe]
-            action, label, cost = _describe(self.choices.get(beside.get(pipe, pipe)), pipe in beside)
+            action, label, cost = _describe(
+                self.choices.get(beside.get(pipe, pipe)), pipe in beside
+            )
             if action == "fixed" and pipe in decided:
                 action, cost = "unlisted", np.nan
             old = before.diameters[before.link_index[pipe]] if pipe not in beside else 0.0

@@ -64,9 +64,16 @@ def make_lanes(skeleton: Skeleton, decisions: int, nodes: int, width: int) -> La
 
     steps, chains = len(skeleton.links), len(skeleton.chain_nodes)
     entries, rows = len(skeleton.plan.rows), len(skeleton.row_nodes) + 1
-    sizes = (*[steps] * 3, *[chains + 1] * 3, chains, entries, entries, *[rows] * 4, nodes)
-    genes = np.zeros((decisions + 1, width), dtype=np.int16)
-    return Lanes(genes, aligned(START_SLOPE + 1, steps), *map(aligned, sizes), aligned())
+    sizes = dict.fromkeys(("step_flows", "losses", "slopes"), steps)
+    sizes |= dict.fromkeys(("flows", "chain_losses", "conductances"), chains + 1)
+    sizes |= dict.fromkeys(("grounds", "pivots", "solution", "row_heads"), rows)
+    sizes |= {"drops": chains, "weights": entries, "shares": entries, "heads": nodes}
+    return Lanes(
+        genes=np.zeros((decisions + 1, width), dtype=np.int16),
+        terms=aligned(START_SLOPE + 1, steps),
+        errors=aligned(),
+        **{name: aligned(size) for name, size in sizes.items()},
+    )
 
 
 @kernel
@@ -92,7 +99,7 @@ def solve_designs(
         _guess_losses(skeleton, load, lanes)
         for _ in range(_MAX_ITERATIONS):
             _solve_heads(skeleton, load, lanes)
-            _update_losses(skeleton, np.int64(0), chains, darcy, load, lanes)
+            _update_losses(skeleton, 0, chains, darcy, load, lanes)
             if _has_converged(lanes):
                 break
         _update_losses(skeleton, chains, chains + 1, darcy, load, lanes)

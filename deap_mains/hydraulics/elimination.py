@@ -87,7 +87,9 @@ def assemble(plan: Elimination, conductances: Floats, weights: Floats, grounds: 
 
 
 @helper
-def factorise(plan: Elimination, weights: Floats, grounds: Floats, shares: Floats, pivots: Floats) -> None:
+def factorise(
+    plan: Elimination, weights: Floats, grounds: Floats, shares: Floats, pivots: Floats
+) -> None:
     """Factorise M = L·D·Lᵀ, giving `pivots` = 1/D and `shares` = -L. Uses up the other two."""
     lanes, update = range(weights.shape[1]), 0
     for node in range(len(plan.starts) - 1):

@@ -44,7 +44,9 @@ def batch_refusal(problem: Problem) -> str | None:
     faults += unsupported(network, build_loadings(network, problem.cases, cautious=False))
     if not faults:
         return None
-    return f"The batch engine does not model {listed(faults)} in {network.name}. Use the wntr engine."
+    return (
+        f"The batch engine does not model {listed(faults)} in {network.name}. Use the wntr engine."
+    )
 
 
 class Engine:
@@ -117,7 +119,9 @@ class Engine:
         if self.can_omit_pipes:
             return grade_supply(self.graph, self.sizing, designs, *arguments)
         if case not in self._fixed_supply:
-            self._fixed_supply[case] = grade_supply(self.graph, self.sizing, designs[:1], *arguments)
+            self._fixed_supply[case] = grade_supply(
+                self.graph, self.sizing, designs[:1], *arguments
+            )
         violations, supplied = self._fixed_supply[case]
         return violations.repeat(len(designs)), supplied.repeat(len(designs), 0)
 

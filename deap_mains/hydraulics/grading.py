@@ -45,7 +45,9 @@ def build_thresholds(network: Network, bounds: Bounds, cautious: bool) -> Thresh
     return Thresholds(min_heads, max_heads, velocities, losses, limited_links)
 
 
-def with_residual(thresholds: Thresholds, network: Network, case: Case, cautious: bool) -> Thresholds:
+def with_residual(
+    thresholds: Thresholds, network: Network, case: Case, cautious: bool
+) -> Thresholds:
     """Apply a fire's residual pressure at its hydrant, which is never exempt."""
     if case.hydrant is None:
         return thresholds
@@ -67,7 +69,9 @@ def grade_supply(
     supplied = np.empty((len(designs), len(shares)), np.bool_)
     for first in range(0, len(designs), _BITS):
         rows = slice(first, first + _BITS)
-        _grade_supply(graph, sizing, designs[rows], lost_link, shares, supplied[rows], violations[rows])
+        _grade_supply(
+            graph, sizing, designs[rows], lost_link, shares, supplied[rows], violations[rows]
+        )
     return violations, supplied
 
 
@@ -126,7 +130,9 @@ def grade_states(
         for step in range(heads.shape[1]):
             head, flow = heads[solved, step], flows[solved, step]
             for node in range(len(limits.min_heads)):
-                excess = max(limits.min_heads[node] - head[node], head[node] - limits.max_heads[node])
+                excess = max(
+                    limits.min_heads[node] - head[node], head[node] - limits.max_heads[node]
+                )
                 if not excess <= 0 and wet[node]:
                     total += excess
             for link in limits.limited_links:

@@ -57,7 +57,9 @@ def closed_law() -> Floats:
 
 
 @inlined
-def hazen_williams(friction: float, quadratic: float, linear: float, flow: float) -> tuple[float, float]:
+def hazen_williams(
+    friction: float, quadratic: float, linear: float, flow: float
+) -> tuple[float, float]:
     """Head loss h = r·q·|q|^0.852 + m·q|q| + k·q, and dh/dq."""
     size = abs(flow) + _LEAST_FLOW
     per_flow = friction * exp(0.852 * log(size))
@@ -100,7 +102,9 @@ def darcy_weisbach(
 
 
 @inlined
-def head_loss(laws: Floats, link: int, option: int, darcy: bool, flow: float) -> tuple[float, float]:
+def head_loss(
+    laws: Floats, link: int, option: int, darcy: bool, flow: float
+) -> tuple[float, float]:
     """One link's head loss in m and its slope dh/dq, at a flow in m³/s."""
     friction, quadratic = laws[link, option, FRICTION], laws[link, option, QUADRATIC]
     linear = laws[link, option, LINEAR]

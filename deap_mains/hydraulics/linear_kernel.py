@@ -126,12 +126,18 @@ def _read_solution(
         _read_link(frame, link, option, flow, drop, links[link])
         area = frame.areas[link, option]
         usage = _usage(area, flow, drop, limits.max_velocities[link], limits.max_losses[link])
-        slacks[2 * junctions + link] = USAGE_HEAD * (1 - usage) if usage > _WATCHED_USAGE else np.inf
+        slacks[2 * junctions + link] = (
+            USAGE_HEAD * (1 - usage) if usage > _WATCHED_USAGE else np.inf
+        )
         if drop < 0:
             high, low = low, high
         outlet_slack = heads[low] - limits.min_heads[low] if low < junctions else np.inf
         links[link, OUTLET_SLACK] = max(outlet_slack, 0.0)
-        if max(high, low) < junctions and abs(flow) > _NEGLIGIBLE_FLOW and frame.kinds[link] != en.PUMP:
+        if (
+            max(high, low) < junctions
+            and abs(flow) > _NEGLIGIBLE_FLOW
+            and frame.kinds[link] != en.PUMP
+        ):
             if limits.min_heads[low] >= limits.min_heads[high] and drop != 0:
                 slacks[high] = np.inf
             if limits.max_heads[high] <= limits.max_heads[low] and drop != 0:
@@ -146,7 +152,9 @@ def _usage(area: float, flow: float, loss: float, max_velocity: float, max_loss:
 
 
 @inlined
-def _read_link(frame: Frame, link: int, option: int, flow: float, drop: float, state: Floats) -> None:
+def _read_link(
+    frame: Frame, link: int, option: int, flow: float, drop: float, state: Floats
+) -> None:
     """A conductance of 0 marks a link that EPANET shut, or a valve that it is regulating with."""
     kind = frame.kinds[link]
     loss, slope = head_loss(frame.laws, link, option, frame.darcy, flow)
@@ -271,7 +279,11 @@ def _answer(frame: Frame, panel: Panel, link: int, option: int) -> tuple[float, 
     answers = panel.answers
     if not np.isnan(answers[link, option, SHIFT]):
         return answers[link, option, SHIFT], answers[link, option, USAGE]
-    old_flow, old_loss, rest = panel.links[link, FLOW], panel.links[link, LOSS], panel.links[link, REST]
+    old_flow, old_loss, rest = (
+        panel.links[link, FLOW],
+        panel.links[link, LOSS],
+        panel.links[link, REST],
+    )
     flow, loss = old_flow, old_loss
     is_idle = abs(flow) < _NEGLIGIBLE_FLOW and abs(loss) < _THROTTLED
     is_shut = panel.links[link, CONDUCTANCE] == 0
@@ -290,7 +302,9 @@ def _answer(frame: Frame, panel: Panel, link: int, option: int) -> tuple[float, 
 
 
 @inlined
-def _add_change(frame: Frame, panel: Panel, link: int, old: int, new: int, slacks: Singles) -> float:
+def _add_change(
+    frame: Frame, panel: Panel, link: int, old: int, new: int, slacks: Singles
+) -> float:
     """Add a link's change of option to `slacks`. Return the rise in any excess that has no row."""
     old_shift, old_usage = _answer(frame, panel, link, old)
     new_shift, new_usage = _answer(frame, panel, link, new)
@@ -325,7 +339,9 @@ def predict(frame: Frame, panel: Panel, design: Genes, slacks: Singles) -> float
         slacks[row] = panel.slacks[row]
     for link, decision in enumerate(frame.decision_of):
         if decision >= 0 and design[decision] != panel.design[decision]:
-            excess = _add_change(frame, panel, link, panel.design[decision], design[decision], slacks)
+            excess = _add_change(
+                frame, panel, link, panel.design[decision], design[decision], slacks
+            )
             least = min(least, -excess) if excess > 0 else least
     for row in range(len(panel.slacks)):
         least = min(least, slacks[row])

@@ -19,6 +19,7 @@ _MOST_CASES = 64
 _MOST_STEPS = 3
 _MOST_ROWS = 384
 _FEWEST_ROWS = 6
+_LINKS_PER_ROW = 7  # About as many as there are for each dead end. Rows come in vectors of 16.
 
 
 def build_frame(engine: Engine) -> Frame:
@@ -57,8 +58,7 @@ class CaseModels:
         self.models: dict[int, CaseModel] = {}
         panels = sum(min(len(case.times), _MOST_STEPS) for case in engine.loadings[:_MOST_CASES])
         network = engine.network
-        import os
-        wanted = 16 * max(2, round(len(network.ends) / float(os.environ.get("RW", 110))))
+        wanted = 16 * max(2, round(len(network.ends) / (16 * _LINKS_PER_ROW)))
         self._rows_each = max(_FEWEST_ROWS, min(wanted, _MOST_ROWS // panels))
         self._expected = np.empty(self._rows_each, dtype=np.float32)
         self._slacks = np.empty(2 * network.junction_count + len(network.ends))

@@ -29,7 +29,9 @@ class Resilience:
         )
         self._pumps = np.flatnonzero(network.link_kinds == en.PUMP)
         self._pump_ends = network.ends[self._pumps]
-        self._needed = np.where(np.isfinite(min_heads), min_heads, network.elevations[: len(min_heads)])
+        self._needed = np.where(
+            np.isfinite(min_heads), min_heads, network.elevations[: len(min_heads)]
+        )
         pipes_at: list[list[int]] = [[] for _ in network.node_ids]
         for pipe in np.flatnonzero(network.is_pipe).tolist():
             for node in network.ends[pipe]:

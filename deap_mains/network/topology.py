@@ -32,7 +32,9 @@ def build_graph(network: Network) -> Graph:
     nodes = len(network.node_ids)
     room = [np.zeros(size, dtype=np.int64) for size in (len(network.ends), nodes, nodes)]
     lists = (starts.astype(np.int64), order // 2, far_ends)
-    return Graph(*lists, network.junction_count, room[0], room[1], room[2], np.zeros(nodes, np.bool_))
+    return Graph(
+        *lists, network.junction_count, room[0], room[1], room[2], np.zeros(nodes, np.bool_)
+    )
 
 
 def supplied_nodes(graph: Graph, is_open: Flags) -> Flags:

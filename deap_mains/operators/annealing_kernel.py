@@ -43,13 +43,21 @@ def price_steps(sizing: Sizing, design: Genes, blame: Floats, prices: Floats) ->
     for decision in range(len(design)):
         for up in range(2):
             if blame[decision, up] > 0:
-                prices[decision, up] += 2 * blame[decision, up] * (scale + abs(prices[decision, up]))
+                prices[decision, up] += (
+                    2 * blame[decision, up] * (scale + abs(prices[decision, up]))
+                )
     return scale
 
 
 @kernel
 def adapt_weights(
-    keys: Ints, slacks: Singles, growth: float, decay: float, unit: float, learnt: Floats, weights: Singles
+    keys: Ints,
+    slacks: Singles,
+    growth: float,
+    decay: float,
+    unit: float,
+    learnt: Floats,
+    weights: Singles,
 ) -> None:
     """Raise the `learnt` weight of each broken limit, lower the others, and scale all by `unit`."""
     for row, key in enumerate(keys):

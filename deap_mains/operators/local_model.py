@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import Genes
+from ..compiled import Flags, Genes
 from ..errors import InputError
 from ..hydraulics.engine import Engine
 from ..hydraulics.linear_kernel import Frame
@@ -59,11 +59,32 @@ class LocalModel:
         starts = np.cumsum([0, *map(len, lists)], dtype=np.int64)
         return Partners(starts, np.array([gene for near in lists for gene in near], dtype=np.int64))
 
-    def reconnect(self, design: Genes, previous: Genes, case: int) -> None:
-        """Lay left-out pipes again until no demand is cut off, first those that `previous` had."""
+    def reconnect(self, design: Genes, previous: Genes, surely: bool) -> None:
+        """Lay left-out pipes again until no demand is cut off, first those that `previous` had.
+
+        Unless `surely`, `previous` is taken to cut nothing off.
+        """
+        engine = self.engine
+        if not engine.can_omit_pipes:
+            return
+        had = engine.diameters(previous) > 0
+        if surely or (had & (engine.diameters(design) == 0)).any():
+            for case in self._cases_for_supply:
+                self._reconnect_case(design, previous, had, case)
+
+    @cached_property
+    def _cases_for_supply(self) -> list[int]:
+        """One case for each outage, and for each hydrant that draws nothing otherwise."""
+        draws = self.engine.network.has_demand
+        return [*{
+            (loading.lost_link, -1 if draws[loading.hydrant] else loading.hydrant): case
+            for case, loading in enumerate(self.engine.loadings)
+        }.values()]  # fmt: skip
+
+    def _reconnect_case(self, design: Genes, previous: Genes, had: Flags, case: int) -> None:
         engine = self.engine
         sizing, ends = engine.sizing, engine.network.ends
-        while engine.can_omit_pipes:
+        while True:
             violations, (supplied,) = engine.supply(design[None], case)
             if not violations[0]:
                 return
@@ -72,10 +93,11 @@ class LocalModel:
             links = [n for n in np.flatnonzero(borders) if n != engine.loadings[case].lost_link]
             if not links:
                 return
-            had = engine.diameters(previous) > 0
             recent = [link for link in links if had[link]]
             for link in random.sample(recent or links, 1 + len(recent or links) // 3):
                 gene = sizing.decision_of[link]
                 nearby = max((design[other] for other in self.adjacent[gene]), default=0)
                 options = np.flatnonzero(sizing.diameters[link, : sizing.option_counts[gene]])
-                design[gene] = options[np.abs(options - (previous[gene] if recent else nearby)).argmin()]
+                design[gene] = options[
+                    np.abs(options - (previous[gene] if recent else nearby)).argmin()
+                ]

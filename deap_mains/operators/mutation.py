@@ -62,7 +62,9 @@ def mutFlatiron(
     return (individual,)
 
 
-def mutSelection(individual: Mutable, choices: Sequence[Sequence[Any]], indpb: float) -> tuple[Mutable]:
+def mutSelection(
+    individual: Mutable, choices: Sequence[Sequence[Any]], indpb: float
+) -> tuple[Mutable]:
     """Give each gene, with probability `indpb`, a random value from its own list in `choices`."""
     if len(choices) != len(individual):
         raise ValueError(f"There are {len(choices)} lists of choices for {len(individual)} genes.")
@@ -73,7 +75,12 @@ def mutSelection(individual: Mutable, choices: Sequence[Sequence[Any]], indpb: f
 
 
 def creep_and_iron(
-    individual: Any, low: Ints, up: Ints, creep: tuple[float, int], table: NeighbourTable, iron: tuple[float, int]
+    individual: Any,
+    low: Ints,
+    up: Ints,
+    creep: tuple[float, int],
+    table: NeighbourTable,
+    iron: tuple[float, int],
 ) -> None:
     """List proximity and then flatiron on an int16 array, in one compiled call.
 
@@ -85,12 +92,14 @@ def creep_and_iron(
     creep_seed = random.getrandbits(63) if creep[0] else 0
     iron_seed = random.getrandbits(63) if iron[0] else 0
     genes = np.frombuffer(individual, _INT16)
-    _creep_and_iron(genes, creep_seed, low, up, *creep, iron_seed, table.rows, table.diameters, *iron)
+    _creep_and_iron(
+        genes, creep_seed, low, up, *creep, iron_seed, table.rows, table.diameters, *iron
+    )
 
 
 @kernel
 def _creep_and_iron(
-    genes: Ints,
+    genes: Any,
     creep_seed: int,
     low: Ints,
     up: Ints,

@@ -65,7 +65,7 @@ def _as_table(source: Any) -> Table:
     if isinstance(source, str | os.PathLike):
         return read_table(source, lambda name: "diameter" in name, "diameter_mm,unit_cost_per_m")
     name = "The catalogue"
-    if not isinstance(source, Iterable):
+    if not hasattr(source, "__iter__"):
         raise InputError(f"{name} is {source!r}. Give a file, a table or a list of diameters.")
     if not hasattr(source, "keys"):
         return table_from_columns(name, {"diameter": source})
@@ -85,7 +85,9 @@ def _diameters(table: Table, column: int, network: Network) -> list[float]:
             raise InputError(f"{place}: the diameter is {fault}. Give one; 0 means no pipe.")
         diameter = round(value * LENGTHS[unit], 10)
         if diameter > _LARGEST_SIZE or (value and diameter < 1e-7):
-            raise InputError(f"{place}: no pipe measures {value:g} {unit}. Check the column's unit.")
+            raise InputError(
+                f"{place}: no pipe measures {value:g} {unit}. Check the column's unit."
+            )
         if diameter in lines:
             raise InputError(
                 f"{place} repeats the size {value:g} {unit} of line {lines[diameter]}. Keep one."

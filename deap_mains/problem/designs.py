@@ -68,7 +68,11 @@ def _read_diameters(problem: Problem, path: FilePath) -> tuple[dict[str, float],
     names = [name for name in table.header if not name.startswith("input_")]
     unread = [name if name in names else "" for name in table.header]
     table = type(table)(table.name, unread, table.rows, table.delimiter)
-    column, ids, actions = table.column("diameter"), id_column(table, "pipe"), table.column("action")
+    column, ids, actions = (
+        table.column("diameter"),
+        id_column(table, "pipe"),
+        table.column("action"),
+    )
     if column is None:
         raise InputError(f"{path} has no diameter column. Name one like diameter_mm.")
     unit = table.unit(column, ("mm", "m", "in"), "mm", network.units)
@@ -84,7 +88,9 @@ def _read_diameters(problem: Problem, path: FilePath) -> tuple[dict[str, float],
     return diameters, replaced
 
 
-def _match(problem: Problem, diameters: Mapping[str, float], replaced: set[str]) -> list[int | None]:
+def _match(
+    problem: Problem, diameters: Mapping[str, float], replaced: set[str]
+) -> list[int | None]:
     network = problem.network
 
     def fits(option: Option, pipe: str) -> bool:

@@ -95,7 +95,9 @@ class Problem:
             given += [*vars(part).values(), *getattr(part, "limits", {}).values()]
         files = [item for item in given if isinstance(item, str | os.PathLike)]
         sources = tuple(Path(file).resolve() for file in files if os.path.isfile(file))
-        return cls(Path(path).stem, network, decisions, resolved, cost_function, constraint, sources)
+        return cls(
+            Path(path).stem, network, decisions, resolved, cost_function, constraint, sources
+        )
 
     @classmethod
     def from_wntr(cls, model: Any, catalogue: Catalogue | None = None, **options: Any) -> "Problem":
@@ -143,7 +145,9 @@ class Problem:
             diameter, unit_cost, roughness, label, action = decision.options[gene]
             for pipe in decision.pipes:
                 length = float(network.lengths[network.link_index[pipe]])
-                choices[pipe] = Choice(action, diameter, length, unit_cost * length, label, roughness)
+                choices[pipe] = Choice(
+                    action, diameter, length, unit_cost * length, label, roughness
+                )
         return choices
 
     def design_file(self, design: Sequence[int]) -> bytes:

@@ -76,14 +76,16 @@ def _parse(file: Path) -> dict[str, Any]:
 def _arguments(content: dict[str, Any], folder: Path) -> tuple[str | None, dict[str, Any]]:
     version = content.get("format_version", FORMAT_VERSION)
     if isinstance(version, int | float) and version > FORMAT_VERSION:
-        raise InputError(f"format_version {version} is newer than this release. Upgrade deap-mains.")
+        raise InputError(
+            f"format_version {version} is newer than this release. Upgrade deap-mains."
+        )
     top = _checked(content, _TOP, "at the top", folder)
     if "network" not in top:
         raise InputError('it names no network. Add a line like network = "town.inp".')
     sets = [PipeSet(**_checked(s, _PIPES, "under [[pipes]]", folder)) for s in top.get("pipes", [])]
     cases = []
     for number, table in enumerate(top.get("cases", []), start=1):
-        case = {"name": f"case {number}"} | _checked(table, _CASE, "under [[cases]]", folder)
+        case: Any = {"name": f"case {number}"} | _checked(table, _CASE, "under [[cases]]", folder)
         limits: Any = {key: case.pop(key) for key in _LIMITS if key in case}
         cases.append(LoadCase(**case, limits=limits))
     arguments = _checked(top.get("limits", {}), _LIMITS, "under [limits]", folder)

@@ -48,7 +48,9 @@ def ids_in(table: Table, kind: Kind, network: Network) -> list[str]:
     column = id_column(table, kind)
     ids = []
     for line, cells in table.rows:
-        ids.append(cells[column] if _is_known(cells[column], kind, network) else unguard(cells[column]))
+        ids.append(
+            cells[column] if _is_known(cells[column], kind, network) else unguard(cells[column])
+        )
         if not _is_known(ids[-1], kind, network):
             raise unknown_id(ids[-1], kind, network, f"{table.name}, line {line}")
     return ids

@@ -80,7 +80,9 @@ def _worksheets(data: bytes, path: FilePath) -> list[Sheet]:
     except InputError:
         raise
     except Exception:  # openpyxl lets through whatever its ZIP and XML readers raise.
-        raise InputError(f"{path} is not a readable .xlsx file. Save it again, or as CSV.") from None
+        raise InputError(
+            f"{path} is not a readable .xlsx file. Save it again, or as CSV."
+        ) from None
 
 
 def _too_long(path: FilePath) -> InputError:

@@ -21,7 +21,9 @@ FORMAT_VERSION = 1
 
 def problem_to_data(problem: Problem) -> dict[str, Any]:
     """Everything about a problem but the user's own functions, which are only identified."""
-    lists = {options: n for n, options in enumerate(dict.fromkeys(d.options for d in problem.decisions))}
+    lists = {
+        options: n for n, options in enumerate(dict.fromkeys(d.options for d in problem.decisions))
+    }
     bounds = {own: n for n, own in enumerate(dict.fromkeys(case.bounds for case in problem.cases))}
     return {
         "format_version": FORMAT_VERSION,

@@ -171,7 +171,9 @@ def _find_table(
     start = candidates[0]
     for position in candidates[1:]:
         wider = sum(map(bool, filled[position][1])) - sum(map(bool, filled[start][1]))
-        if wider > 0 or (wider == 0 and position == start + 1 and len(words(filled[start][1][0])) > 2):
+        if wider > 0 or (
+            wider == 0 and position == start + 1 and len(words(filled[start][1][0])) > 2
+        ):
             start = position
     header = list(filled[start][1])
     while not header[-1]:

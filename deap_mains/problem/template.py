@@ -14,9 +14,23 @@ _USUAL_SIZES = {
     "in": (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48),
 }
 _EXAMPLES = {
-    False: {"low": "20m", "high": "80m", "speed": "2m/s", "loss": "10m/km", "fire": "60m3/h", "left": "10m"},
-    True: {"low": "20psi", "high": "120psi", "speed": "8ft/s", "loss": "10ft/kft", "fire": "1000gpm", "left": "20psi"},
-}  # fmt: skip
+    False: {
+        "low": "20m",
+        "high": "80m",
+        "speed": "2m/s",
+        "loss": "10m/km",
+        "fire": "60m3/h",
+        "left": "10m",
+    },
+    True: {
+        "low": "20psi",
+        "high": "120psi",
+        "speed": "8ft/s",
+        "loss": "10ft/kft",
+        "fire": "1000gpm",
+        "left": "20psi",
+    },
+}
 
 _TEMPLATE = """\
 # A deap-mains problem. Paths are relative to this file. Remove a "# " to use a line.
@@ -37,7 +51,7 @@ demand_nodes_only = true         # With false, the limits hold at every junction
 
 # The pipes to decide on. A later set takes its pipes from an earlier one.
 [[pipes]]
-select = "*"                     # Ids, patterns and tags, like ["12", "P-*", "tag:iron"]; or a file.
+select = "*"                     # Ids, patterns or tags: ["12", "P-*", "tag:iron"]; or a file.
 action = "size"                  # For existing mains: "replace", "parallel", "replace_or_parallel".
 # same_size = true               # These pipes share one size.
 # catalogue = "other.csv"        # Their own price list.
@@ -69,11 +83,16 @@ def problem_template(network: Network, path: Path, catalogue: Path, folder: Path
     node = _quoted(network.junction_ids[-1])
     exempt = f"# exempt_nodes = [{node}]"
     if len(too_high):
-        exempt = f"# Mind: no source is high enough to give {len(too_high)} nodes that pressure.\n{exempt}"
+        exempt = f"# Mind: {len(too_high)} nodes lie too high for that pressure.\n{exempt}"
     return _TEMPLATE.format(
-        version=FORMAT_VERSION, network=_relative(path, folder), catalogue=_relative(catalogue, folder),
-        length=units.length_name, node=node, exempt=exempt, **examples,
-    )  # fmt: skip
+        version=FORMAT_VERSION,
+        network=_relative(path, folder),
+        catalogue=_relative(catalogue, folder),
+        length=units.length_name,
+        node=node,
+        exempt=exempt,
+        **examples,
+    )
 
 
 def catalogue_template(network: Network) -> str:
@@ -81,7 +100,10 @@ def catalogue_template(network: Network) -> str:
     unit = network.units.diameter_name
     present = np.unique(np.round(network.diameters[network.is_pipe] / network.units.diameter, 1))
     usual = _USUAL_SIZES[unit]
-    sizes = [*usual, *present[(present > usual[-1]) & (present * network.units.diameter < 10)][-20:]]
+    sizes = [
+        *usual,
+        *present[(present > usual[-1]) & (present * network.units.diameter < 10)][-20:],
+    ]
     return f"diameter_{unit}\n" + "".join(f"{size:g}\n" for size in sizes)
 
 

@@ -38,7 +38,9 @@ def plot_margins(result: JudgedDesign, ax: Axes | None = None) -> Axes:
     for rank, stroke in enumerate(drawing.dot_legend):
         x, y = np.transpose([point for point, own, _ in drawing.dots if own == stroke])
         size = (4.5 * stroke.width * factor) ** 2
-        ax.scatter(x, y, size, stroke.colour, label=stroke.label, linewidths=0, zorder=3 - rank / 10)
+        ax.scatter(
+            x, y, size, stroke.colour, label=stroke.label, linewidths=0, zorder=3 - rank / 10
+        )
     return _finish_map(ax, drawing, "Pressure margin")
 
 

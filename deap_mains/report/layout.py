@@ -46,7 +46,9 @@ def _between_neighbours(graph: sparse.csr_matrix, points: Floats, known: Flags) 
     laplacian = csgraph.laplacian(graph).tocsr()[~known]
     centre = points[known].mean(axis=0)
     matrix = laplacian[:, ~known] + 1e-9 * sparse.identity(int((~known).sum()))
-    return centre + linalg.splu(matrix.tocsc()).solve(-laplacian[:, known] @ (points[known] - centre))
+    return centre + linalg.splu(matrix.tocsc()).solve(
+        -laplacian[:, known] @ (points[known] - centre)
+    )
 
 
 def _from_distances(graph: sparse.csr_matrix) -> Floats:

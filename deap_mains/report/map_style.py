@@ -32,7 +32,7 @@ UNCHANGED = Stroke("existing", GREY, 1.2)
 
 
 class Drawing(NamedTuple):
-    """A design ready to draw: lines and dots with their strokes and hover texts, and the legends."""
+    """A design ready to draw: lines and dots with their strokes and hover texts; legends."""
 
     layout: Layout
     lines: list[tuple[Floats, Stroke, str]]
@@ -52,7 +52,9 @@ def draw(result: JudgedDesign) -> Drawing:
     return Drawing(layout, lines, line_legend, dots, dot_legend, sources)
 
 
-def _lines(result: JudgedDesign, layout: Layout) -> tuple[list[tuple[Floats, Stroke, str]], list[Stroke]]:
+def _lines(
+    result: JudgedDesign, layout: Layout
+) -> tuple[list[tuple[Floats, Stroke, str]], list[Stroke]]:
     network, pipes = result.problem.network, result.pipes
     size, length = network.units.diameter_name, network.units.length_name
     is_old = pipes["action"].isin(("fixed", "keep")) & (result.design is not None)
@@ -70,29 +72,41 @@ def _lines(result: JudgedDesign, layout: Layout) -> tuple[list[tuple[Floats, Str
         text += f" {show(row[f'velocity_{length}_per_s'])} {length}/s"
         lines.append((layout.lines[network.link_index[row["beside"] or pipe]], stroke, text))
     used = {stroke for _, stroke, _ in lines}
-    order = [s for s in dict.fromkeys([LEFT_OUT, UNCHANGED, *strokes.values(), OTHER_LINK]) if s in used]
+    order = [
+        s for s in dict.fromkeys([LEFT_OUT, UNCHANGED, *strokes.values(), OTHER_LINK]) if s in used
+    ]
     return sorted(lines, key=lambda line: order.index(line[1])), order
 
 
 def _size_strokes(sizes: Floats, unit: str) -> dict[float, Stroke]:
     classes = np.array_split(sizes, min(len(sizes), _MOST_CLASSES)) if len(sizes) else []
-    strokes = {}
+    strokes: dict[float, Stroke] = {}
     for rank, members in enumerate(classes):
         share = rank / (len(classes) - 1) if len(classes) > 1 else 0.6
         span = show(members[0]) + f" to {show(members[-1])}" * (len(members) > 1)
         colour = to_hex(colormaps["viridis"](0.9 * (1 - share)))
-        strokes |= dict.fromkeys(members.tolist(), Stroke(f"{span} {unit}", colour, 1.1 + 3 * share))
+        strokes |= dict.fromkeys(
+            members.tolist(), Stroke(f"{span} {unit}", colour, 1.1 + 3 * share)
+        )
     return strokes
 
 
-def _dots(result: JudgedDesign, layout: Layout) -> tuple[list[tuple[Floats, Stroke, str]], list[Stroke]]:
+def _dots(
+    result: JudgedDesign, layout: Layout
+) -> tuple[list[tuple[Floats, Stroke, str]], list[Stroke]]:
     unit = result.problem.network.units.length_name
     edges = (0, *_MARGIN_EDGES[unit])
     labels = [f"{a:g} to {b:g} {unit}" for a, b in zip(edges, edges[1:], strict=False)]
     labels.append(f"over {edges[-1]:g} {unit}")
-    legend = [Stroke("fails", RED, 1.5), *map(Stroke, labels, _MARGIN_COLOURS), Stroke("no limit", GREY, 0.7)]
+    legend = [
+        Stroke("fails", RED, 1.5),
+        *map(Stroke, labels, _MARGIN_COLOURS),
+        Stroke("no limit", GREY, 0.7),
+    ]
     dots = []
-    for point, (node, row) in zip(layout.points, result.nodes.to_dict("index").items(), strict=False):
+    for point, (node, row) in zip(
+        layout.points, result.nodes.to_dict("index").items(), strict=False
+    ):
         margin = row[f"margin_{unit}"]
         stroke = legend[-1 if np.isnan(margin) else int(np.searchsorted(edges, margin, "right"))]
         text = f"Node {node}: pressure {show(row[f'pressure_head_{unit}']) or 'none'} {unit},"

@@ -17,14 +17,18 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 def versions() -> dict[str, str]:
     """The versions of everything that bears on a result."""
-    libraries = {name: metadata.version(name) for name in ("deap", "wntr", "scoop", "numpy", "numba")}
+    libraries = {
+        name: metadata.version(name) for name in ("deap", "wntr", "scoop", "numpy", "numba")
+    }
     return {"deap-mains": __version__, "python": python_version(), **libraries}
 
 
 def page(title: str, verdict: str, sections: Mapping[str, str]) -> str:
     """Put together a verdict and the sections that have content."""
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    body = "\n".join(f"<h2>{escape(name)}</h2>\n{content}" for name, content in sections.items() if content)
+    body = "\n".join(
+        f"<h2>{escape(name)}</h2>\n{content}" for name, content in sections.items() if content
+    )
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
@@ -37,7 +41,8 @@ def page(title: str, verdict: str, sections: Mapping[str, str]) -> str:
 def verdict_box(headline: str, lines: Iterable[str], is_good: bool) -> str:
     """The outcome, at the top of a page."""
     paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
-    return f'<div class="verdict{"" if is_good else " bad"}"><b>{escape(headline)}</b>{paragraphs}</div>'
+    style = "verdict" if is_good else "verdict bad"
+    return f'<div class="{style}"><b>{escape(headline)}</b>{paragraphs}</div>'
 
 
 def note(text: str) -> str:
@@ -48,7 +53,9 @@ def note(text: str) -> str:
 def image(png: bytes, description: str) -> str:
     """A picture, held in the page itself."""
     source = base64.b64encode(png).decode()
-    return f'<figure><img alt="{escape(description)}" src="data:image/png;base64,{source}"></figure>'
+    return (
+        f'<figure><img alt="{escape(description)}" src="data:image/png;base64,{source}"></figure>'
+    )
 
 
 def settings_section(settings: Mapping[str, Any]) -> str:
@@ -61,6 +68,8 @@ def settings_section(settings: Mapping[str, Any]) -> str:
 
     shown = {"versions": versions()} | dict(settings)
     command = shown.pop("command", None)
-    rows = [(name.replace("_", " "), text(value)) for name, value in shown.items() if value is not None]
+    rows = [
+        (name.replace("_", " "), text(value)) for name, value in shown.items() if value is not None
+    ]
     table = to_html(pd.DataFrame(rows, columns=["setting", "value"]))
     return (f"<pre>{escape(str(command))}</pre>" if command else "") + table

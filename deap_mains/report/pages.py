@@ -35,12 +35,14 @@ def design_page(result: JudgedDesign) -> str:
     tight_pipes = result.pipes.dropna(subset="share_of_limit").nlargest(10, "share_of_limit")
     cases = result.cases.sort_values(["feasible", margin]).drop(columns=["solved", "violation"])
     sections = {
-        "Diameters": diameter_map(drawing) + note("Hover over a pipe or node for its id and values."),
+        "Diameters": diameter_map(drawing)
+        + note("Hover over a pipe or node for its id and values."),
         "Pressure margin": margin_map(drawing),
         "Bill of quantities": to_html(result.quantities, 200) * (not result.quantities.empty),
         "Changes from the input": _changes(result) if result.design is not None else "",
         "Governing nodes": to_html(result.nodes.sort_values(margin, kind="stable").head(15)),
-        "Governing pipes": to_html(tight_pipes.iloc[:, [1, -5, -4, -3, -2, -1]]) * (not tight_pipes.empty),
+        "Governing pipes": to_html(tight_pipes.iloc[:, [1, -5, -4, -3, -2, -1]])
+        * (not tight_pipes.empty),
         "Load cases": to_html(cases) * (len(cases) > 1),
         "Convergence": _convergence(result) if has_runs else "",
         "Settings": settings_section(_limits(result.problem) | result.settings) + note(_JUDGE),
@@ -67,7 +69,9 @@ def _changes(result: JudgedDesign) -> str:
     }
     pipes = pipes.assign(change=np.select(list(kinds.values()), list(kinds), "unchanged"))
     totals = pipes.groupby("change").agg(pipes=(length, "size"), **{length: (length, "sum")})
-    changed = pipes[pipes["change"] != "unchanged"].sort_values("cost", ascending=False, kind="stable")
+    changed = pipes[pipes["change"] != "unchanged"].sort_values(
+        "cost", ascending=False, kind="stable"
+    )
     details = to_html(changed[["change", old, new, "label", length, "cost"]], 15)
     intro = note("The dearest changes; pipes.csv has them all.")
     return to_html(totals) + (intro + details) * (not changed.empty)
@@ -87,12 +91,16 @@ def _limits(problem: Problem) -> dict[str, object]:
         "min_pressure": span(bounds.min_pressures, units.length, units.length_name),
         "max_pressure": span(bounds.max_pressures, units.length, units.length_name),
         "max_velocity": span(bounds.max_velocity, units.length, f"{units.length_name}/s"),
-        "max_headloss": span(bounds.max_gradient, 0.001, f"{units.length_name}/k{units.length_name}"),
+        "max_headloss": span(
+            bounds.max_gradient, 0.001, f"{units.length_name}/k{units.length_name}"
+        ),
         "load_cases": len(problem.cases),
     }
 
 
-def study_figures(study: StudyRuns, best: JudgedDesign, kind: Literal["png", "pdf"]) -> dict[str, bytes]:
+def study_figures(
+    study: StudyRuns, best: JudgedDesign, kind: Literal["png", "pdf"]
+) -> dict[str, bytes]:
     """The paper's four figures by file name, less any that the configurations cannot give."""
     names = [config.name for config in study.configs]
     by_mean = list(study.table.sort_values("mean", kind="stable")["name"])
@@ -133,7 +141,8 @@ def study_page(study: StudyRuns, figures: dict[str, bytes]) -> str:
         " the median of the runs, and are left blank unless most runs got there."
     )
     explanation = note(
-        f"{(tests['p_holm'] < 0.05).sum()} of {len(tests)} pairs differ at the 5% level, by two-sided"
+        f"{(tests['p_holm'] < 0.05).sum()} of {len(tests)} pairs differ at the 5% level, by"
+        " two-sided"
         " Mann-Whitney tests with Holm's correction. a12 is the chance that a run of the first"
         " beats a run of the second. comparisons.csv has every pair."
     )
@@ -144,7 +153,9 @@ def study_page(study: StudyRuns, figures: dict[str, bytes]) -> str:
         "Settings": settings_section(_limits(study.problem) | study.settings) + note(_JUDGE),
     }
     is_good = bool(study.runs["feasible"].any()) and not study.failures
-    return page(f"Study of {study.problem.name}", verdict_box(*study_findings(study), is_good), sections)
+    return page(
+        f"Study of {study.problem.name}", verdict_box(*study_findings(study), is_good), sections
+    )
 
 
 def _against_best(tests: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
@@ -163,15 +174,20 @@ def front_findings(tradeoff: Front) -> tuple[str, list[str]]:
     if front.empty:
         return "No feasible design was found.", [*lines, "The optimise command shows what fails."]
     (cheapest, least), (dearest, most) = front.iloc[0], front.iloc[-1]
-    span = f"Cost runs from {show(cheapest)} to {show(dearest)}, and resilience from {least:.3f} to {most:.3f}."
+    span = f"Cost runs from {show(cheapest)} to {show(dearest)},"
+    span += f" and resilience from {least:.3f} to {most:.3f}."
     return f"The front has {len(front)} feasible designs.", [span, *lines, *tradeoff.problem.notes]
 
 
 def front_page(tradeoff: Front, plot: bytes) -> str:
     """The report of a trade-off, with its plot as PNG."""
     front = tradeoff.front
-    sample = front.iloc[np.unique(np.linspace(0, len(front) - 1, min(25, len(front))).round().astype(int))]
-    advice = note("front.csv has every point. The same command with --point N writes one as an .inp file.")
+    sample = front.iloc[
+        np.unique(np.linspace(0, len(front) - 1, min(25, len(front))).round().astype(int))
+    ]
+    advice = note(
+        "front.csv has every point. The same command with --point N writes one as an .inp file."
+    )
     sections = {
         "Cost against resilience": image(plot, "Resilience against cost"),
         "Points along the front": to_html(sample) + advice,

@@ -1,6 +1,7 @@
 """The paper's figures, from a study. Each draws on `ax`, or on new axes, and returns them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,8 +32,10 @@ def rate_series(study: StudyRuns, rate: str) -> list[Configuration]:
     families: dict[Configuration, list[Configuration]] = {}
     for config in study.configs:
         if config.method == "paper":
-            families.setdefault(replace(config, **{"name": "", rate: 0}), []).append(config)  # type: ignore[arg-type]
-    return sorted(max(families.values(), key=len, default=[]), key=lambda c: getattr(c, rate))
+            blanks: dict[str, Any] = {"name": "", rate: 0}
+            families.setdefault(replace(config, **blanks), []).append(config)
+    largest = max([[], *families.values()], key=len)
+    return sorted(largest, key=lambda config: getattr(config, rate))
 
 
 def plot_rate(study: StudyRuns, rate: str, ax: Axes | None = None) -> Axes:
@@ -45,7 +48,9 @@ def plot_rate(study: StudyRuns, rate: str, ax: Axes | None = None) -> Axes:
 
 
 def _plot_spread(ax: Axes, study: StudyRuns, names: list[str], positions: list[float]) -> None:
-    pairs = [(x, cost) for x, name in zip(positions, names, strict=True) for cost in study.costs(name)]
+    pairs = [
+        (x, cost) for x, name in zip(positions, names, strict=True) for cost in study.costs(name)
+    ]
     x, costs = np.reshape(pairs, (-1, 2)).T
     ax.plot(x, costs, "o", color=ORANGE, markersize=3.5, alpha=0.55, markeredgewidth=0, label="run")
     rows = study.table.loc[names]

@@ -38,7 +38,8 @@ class _Canvas:
         note = "<p class=note>The file has no coordinates, so the layout is schematic.</p>"
         return (
             f'<figure class=map><svg viewBox="0 0 {_WIDTH:.0f} {self._height:.0f}" role="img"'
-            f' aria-label="{label}">{"".join(shapes)}</svg><figcaption>{"".join(legend)}</figcaption>'
+            f' aria-label="{label}">{"".join(shapes)}</svg>'
+            f"<figcaption>{''.join(legend)}</figcaption>"
             f"{note * self._drawing.layout.schematic}</figure>"
         )
 
@@ -67,13 +68,19 @@ def margin_map(drawing: Drawing) -> str:
             f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius:.1f}" fill="{stroke.colour}">'
             f"<title>{html.escape(text)}</title></circle>"
         )
-    legend = [_key(f'<circle cx="12" cy="6" r="5" fill="{s.colour}"/>', s.label) for s in drawing.dot_legend]
+    legend = [
+        _key(f'<circle cx="12" cy="6" r="5" fill="{s.colour}"/>', s.label)
+        for s in drawing.dot_legend
+    ]
     return canvas.figure(shapes, legend, "Map of pressure margins")
 
 
 def _pen(stroke: Stroke, factor: float) -> str:
     width = stroke.width * factor * _PIXELS_PER_POINT
-    return f'stroke="{stroke.colour}" stroke-width="{width:.2f}"' + ' stroke-dasharray="2 4"' * stroke.dashed
+    return (
+        f'stroke="{stroke.colour}" stroke-width="{width:.2f}"'
+        + ' stroke-dasharray="2 4"' * stroke.dashed
+    )
 
 
 def _key(shape: str, label: str) -> str:

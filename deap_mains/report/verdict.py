@@ -48,7 +48,9 @@ def _case_faults(result: JudgedDesign) -> list[str]:
 
 def _node_lines(result: JudgedDesign) -> list[str]:
     unit = result.problem.network.units.length_name
-    nodes = result.nodes.dropna(subset=f"margin_{unit}").sort_values(f"margin_{unit}", kind="stable")
+    nodes = result.nodes.dropna(subset=f"margin_{unit}").sort_values(
+        f"margin_{unit}", kind="stable"
+    )
     failing = nodes[nodes[f"margin_{unit}"] < 0]
 
     def describe(row: pd.Series) -> str:
@@ -65,7 +67,9 @@ def _node_lines(result: JudgedDesign) -> list[str]:
         )
 
     if failing.empty:
-        return [f"Critical node (least margin): {describe(row)}." for _, row in nodes.head(1).iterrows()]
+        return [
+            f"Critical node (least margin): {describe(row)}." for _, row in nodes.head(1).iterrows()
+        ]
     lines = [f"  Node {describe(row)}." for _, row in failing.head(_MOST_FAULTS).iterrows()]
     worst = f"; the worst {_MOST_FAULTS}" * (len(failing) > _MOST_FAULTS)
     return [f"Failing nodes: {len(failing):,} of {len(result.nodes):,}{worst}.", *lines]

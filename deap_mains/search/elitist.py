@@ -75,5 +75,7 @@ def breed(parents: list[Any], toolbox: base.Toolbox, cxpb: float) -> list[Any]:
     mate, mutate = toolbox.mate, toolbox.mutate
     for second in range(1, len(offspring), 2):
         if random.random() < cxpb:
-            offspring[second - 1], offspring[second] = mate(offspring[second - 1], offspring[second])
+            offspring[second - 1], offspring[second] = mate(
+                offspring[second - 1], offspring[second]
+            )
     return [mutate(child)[0] for child in offspring]

@@ -52,7 +52,9 @@ class Job:
         parameters = inspect.signature(factory).parameters
         takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
         offered: Data = {"engine": self.engine, "config": self.config}
-        return factory(self.problem, **{k: v for k, v in offered.items() if takes_any or k in parameters})
+        return factory(
+            self.problem, **{k: v for k, v in offered.items() if takes_any or k in parameters}
+        )
 
 
 class Pulse:

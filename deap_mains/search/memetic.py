@@ -10,17 +10,15 @@ from deap import base, tools
 from ..compiled import search_clock
 from .progress import Progress, pack, record, unpack
 
-import os
-_E = lambda k, v: float(os.environ.get(k, v))
-MEMBERS = int(_E("ME", 8))
+MEMBERS = 8
 _QUICK_ROUNDS = 100
-_FOUNDER_ROUNDS = int(_E("FR", 1200))
-_CHILD_ROUNDS = int(_E("CR", 300))
+_FOUNDER_ROUNDS = 1200
+_CHILD_ROUNDS = 300
 _FEWEST_ROUNDS = 20
 # The ranges from which a local search draws its temperature and its weight.
-_FOUNDER = ((_E("FT0", 2.0), _E("FT1", 12.0)), (_E("FW0", 2.0), _E("FW1", 20.0)))
-_CHILD = ((_E("CT0", 0.12), _E("CT1", 1.2)), (_E("CW0", 20.0), _E("CW1", 20.0)))
-_CHILDREN_BEFORE_RENEWAL = int(_E("RN", 30))
+_FOUNDER = ((2.0, 12.0), (2.0, 20.0))
+_CHILD = ((0.12, 1.2), (20.0, 20.0))
+_CHILDREN_BEFORE_RENEWAL = 30
 _WORTHWHILE_GAIN = 1e-4
 
 
@@ -123,9 +121,15 @@ class _MemeticSearch:
 
     def _next_child(self) -> tuple[Any, dict[str, Any]]:
         plan, members, toolbox = self._plan, self._members, self._toolbox
-        founder_rounds = max(_FEWEST_ROUNDS, min(_FOUNDER_ROUNDS, plan.budget // (2 * len(members))))
+        founder_rounds = max(
+            _FEWEST_ROUNDS, min(_FOUNDER_ROUNDS, plan.budget // (2 * len(members)))
+        )
         if plan.founded < 0:  # A short search first, so that a large network has a design early.
-            child, ranges, rounds = members[0], _CHILD, min(_QUICK_ROUNDS, max(30, plan.budget // 4))
+            child, ranges, rounds = (
+                members[0],
+                _CHILD,
+                min(_QUICK_ROUNDS, max(30, plan.budget // 4)),
+            )
         elif plan.founded < len(members):
             child, ranges, rounds = members[plan.founded], _FOUNDER, founder_rounds
         else:

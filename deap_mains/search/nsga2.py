@@ -50,7 +50,9 @@ class FrontSearch:
 
     def __init__(self, engine: Engine, toolbox: base.Toolbox, index: str) -> None:
         self._engine, self._toolbox = engine, toolbox
-        self._resilience = Resilience(engine.network, engine.loadings[0].thresholds.min_heads, index)
+        self._resilience = Resilience(
+            engine.network, engine.loadings[0].thresholds.min_heads, index
+        )
         self.population: list[Any] = []
         self.designs: Genes = np.empty((0, len(engine.sizing.option_counts)), dtype=np.int16)
         self.points: Floats = np.empty((0, 2))
@@ -86,9 +88,12 @@ class FrontSearch:
 
     def breed(self, count: int) -> list[Any]:
         """Offspring of parents that lie close together along the front."""
-        toolbox, offspring = self._toolbox, []
+        toolbox = self._toolbox
+        offspring: list[Any] = []
         while len(offspring) < count:
-            pool: Any = self.designs if len(self.designs) and random.random() < 0.5 else self.population
+            pool: Any = (
+                self.designs if len(self.designs) and random.random() < 0.5 else self.population
+            )
             first = random.randrange(len(pool))
             reach = max(1, _MATING_REACH * len(pool) // POPULATION_SIZE)
             second = random.randrange(max(0, first - reach), min(len(pool), first + reach + 1))

@@ -100,7 +100,12 @@ def evaluate_all(individuals: Sequence[Any], toolbox: base.Toolbox) -> None:
 
 
 def record(
-    logbook: tools.Logbook, progress: Progress, scored: list[Any], used: int, stats: Any, halloffame: Any
+    logbook: tools.Logbook,
+    progress: Progress,
+    scored: list[Any],
+    used: int,
+    stats: Any,
+    halloffame: Any,
 ) -> None:
     """Log a generation in which `used` evaluations gave the individuals `scored`."""
     if halloffame is not None:

@@ -45,7 +45,13 @@ class TradeoffJob(Job):
             budget = max(1, min(budget, round(_SEEDING_SHARE * self.evaluations)))
         seconds = self.time_limit and self.time_limit * 2 * _SEEDING_SHARE
         return LeastCostJob(
-            self.problem, self.config, self.engine, self.seed, budget, seconds, self.checkpoint_seconds
+            self.problem,
+            self.config,
+            self.engine,
+            self.seed,
+            budget,
+            seconds,
+            self.checkpoint_seconds,
         )
 
     def _evolve(self, earlier: Data, listener: Listener) -> Data:

@@ -56,8 +56,9 @@ def _read(path: FilePath) -> list[Configuration]:
     configs = []
     for row, (line, _) in enumerate(table.rows):
         values = {key: column[row] for key, column in columns.items() if column[row] is not None}
+        defaults: dict[str, Any] = {"name": "", **dict.fromkeys(RATES, 0.0)}
         try:
-            configs.append(Configuration(**dict.fromkeys(RATES, 0.0) | {"name": ""} | values))
+            configs.append(Configuration(**defaults | values))
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
     return configs

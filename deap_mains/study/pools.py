@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -42,7 +43,9 @@ def read_hosts(path: FilePath) -> Hosts:
         try:
             socket.gethostbyname(found[1])
         except (OSError, UnicodeError):
-            raise InputError(f"{path}, line {number}: unknown host {found[1]!r}. Correct it.") from None
+            raise InputError(
+                f"{path}, line {number}: unknown host {found[1]!r}. Correct it."
+            ) from None
         hosts.append((found[1], int(found[2] or 1)))
     if not hosts:
         raise InputError(f'{path} lists no hosts. Add a line for each, like "node01 16".')
@@ -56,10 +59,17 @@ def interface_towards(hosts: Hosts) -> str:
             try:
                 probe.connect((host, 22))  # This only looks up the route. Nothing is sent.
             except OSError as error:
-                raise InputError(f"No route to host {host}: {error.strerror}. Correct it.") from None
+                raise InputError(
+                    f"No route to host {host}: {error.strerror}. Correct it."
+                ) from None
             if not (address := probe.getsockname()[0]).startswith("127."):
                 return address
     return LOOPBACK
+
+
+def _import_paths() -> list[str]:
+    """The workers must import what this process can, such as the module of a user's operator."""
+    return [os.path.abspath(path) for path in sys.path]
 
 
 class Pool:
@@ -87,13 +97,17 @@ class Pool:
         hostfile = Path(self._folder.name, "hosts")
         hostfile.write_text("".join(f"{n} {c}\n" for n, (_, c) in zip(names, hosts, strict=True)))
         launcher = [sys.executable, "-m", "scoop", "--hostfile", str(hostfile), "--path", "."]
+        # SCOOP puts these into a remote shell's command line without quotes.
+        plain = [path for path in _import_paths() if shlex.quote(path) == path]
+        launcher += ["--pythonpath", os.pathsep.join(plain)]
         self._owns_groups = hasattr(os, "killpg")
         with self._log.open("ab") as log:  # SSH gives each host a terminal, whose output is noise.
-            self._start([*launcher, "-n", str(size), _ENTRY, "pool", *map(str, address)], stdout=log)
+            self._start(
+                [*launcher, "-n", str(size), _ENTRY, "pool", *map(str, address)], stdout=log
+            )
 
     def _start(self, command: list[str], stdout: Any = None) -> "subprocess.Popen[bytes]":
-        # The workers must import what this process can, such as the module of a user's operator.
-        paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+        paths = os.pathsep.join(_import_paths())
         environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
         with self._log.open("ab") as log:
             process = subprocess.Popen(

@@ -67,7 +67,11 @@ def run_jobs(
     records = coordinator.unfinished | coordinator.finished
     return Harvest(
         {key: records[key] for key in jobs if key in records and key not in coordinator.failures},
-        [f"{key[0]}, seed {key[1]}: {coordinator.failures[key]}" for key in jobs if key in coordinator.failures],
+        [
+            f"{key[0]}, seed {key[1]}: {coordinator.failures[key]}"
+            for key in jobs
+            if key in coordinator.failures
+        ],
         coordinator.interrupted and bool(coordinator.remaining()),
     )
 
@@ -96,7 +100,9 @@ def _run_in_callers_pool(coordinator: Coordinator, host: str, show: Callable[[],
             time.sleep(_POLL_SECONDS)
 
 
-def _run_in_own_pools(coordinator: Coordinator, size: int, hosts: Hosts, show: Callable[[], None]) -> None:
+def _run_in_own_pools(
+    coordinator: Coordinator, size: int, hosts: Hosts, show: Callable[[], None]
+) -> None:
     """SCOOP hangs once a worker dies. So the others checkpoint, and a new pool carries on."""
     host, fruitless = interface_towards(hosts), 0
     while (keys := coordinator.remaining()) and not coordinator.stopping:
@@ -142,7 +148,7 @@ def _require_picklable(jobs: Mapping[Key, Job]) -> None:
 
 @contextlib.contextmanager
 def _stopping_on_signals(coordinator: Coordinator) -> Iterator[None]:
-    """The first Ctrl-C, or a scheduler's SIGTERM, stops the runs in good order; a second, at once."""
+    """A first Ctrl-C, or SIGTERM, stops the runs in good order; a second, at once."""
 
     def stop(_number: int, _frame: Any) -> None:
         if coordinator.interrupted and time.monotonic() - first[0] > 1:

@@ -17,7 +17,9 @@ def run_broker() -> None:
     broker.run()
 
 
-def run_local_worker(script: str, ports: list[str], size: str, is_root: bool, arguments: list[str]) -> None:
+def run_local_worker(
+    script: str, ports: list[str], size: str, is_root: bool, arguments: list[str]
+) -> None:
     """Become a worker of a broker on loopback. The root runs `script` as its main program."""
     import zmq
     from scoop.bootstrap.__main__ import Bootstrap

@@ -31,7 +31,11 @@ class StudyRuns:
     ) -> None:
         self.problem, self.settings, self.configs = problem, settings, tuple(configs)
         self._by_name = {
-            config.name: [r for (name, _), r in records.items() if name == config.name and not r["interrupted"]]
+            config.name: [
+                r
+                for (name, _), r in records.items()
+                if name == config.name and not r["interrupted"]
+            ]
             for config in configs
         }
         self.interrupted = False
@@ -61,7 +65,10 @@ class StudyRuns:
         """The paper's Table 2. Its statistics are of the feasible runs, which it counts."""
         target, rows = self.settings.get("target_cost") or self._default_target(), []
         for test, config in enumerate(self.configs, start=1):
-            costs, runs = pd.Series(self.costs(config.name), dtype=float), self._by_name[config.name]
+            costs, runs = (
+                pd.Series(self.costs(config.name), dtype=float),
+                self._by_name[config.name],
+            )
             reached = [_evaluations_to(target, run) for run in runs]
             median = float(np.median(reached)) if runs else math.inf
             rows.append({
@@ -93,7 +100,9 @@ class StudyRuns:
         from scipy.stats import mannwhitneyu
 
         scores = {
-            name: [(0.0, round(r["cost"], 6)) if r["feasible"] else (1.0, r["violation"]) for r in runs]
+            name: [
+                (0.0, round(r["cost"], 6)) if r["feasible"] else (1.0, r["violation"]) for r in runs
+            ]
             for name, runs in self._by_name.items()
             if runs
         }
@@ -118,4 +127,6 @@ def holm(p_values: Floats) -> Floats:
 
 def _evaluations_to(target: float, run: Data) -> float:
     history = run["history"] if run["feasible"] else ()
-    return next((n for n, _, violation, cost in history if not violation and cost <= target), math.inf)
+    return next(
+        (n for n, _, violation, cost in history if not violation and cost <= target), math.inf
+    )

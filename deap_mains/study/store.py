@@ -63,7 +63,7 @@ def locked(folder: Path) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"{folder} is in use by another deap-mains command. Wait for it, or choose another folder."
+            f"{folder} is in use by another deap-mains command. Wait, or choose another folder."
         ) from None
     except OSError as error:
         raise InputError(
@@ -76,7 +76,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def adopt(folder: Path, manifest: Data, overwrite: bool) -> Store:
-    """Record what a locked folder's runs are made with. Refuse it if it holds runs made otherwise."""
+    """Record what a locked folder's runs are made with. Refuse one with runs made otherwise."""
     path = folder / RUNS / _MANIFEST
     earlier = read_versioned_json(path, FORMAT_VERSION) if path.exists() else None
     if earlier is None and any((folder / RUNS).glob("[!.]*")):
@@ -112,6 +112,8 @@ def _differences(old: Data, new: Data) -> Iterator[str]:
     by_folded = {name.casefold(): (name, config) for name, config in old["configurations"].items()}
     for name, config in new["configurations"].items():
         old_name, old_config = by_folded.get(name.casefold(), (name, config))
-        changed = [f"{k} = {old_config.get(k)}" for k, v in config.items() if old_config.get(k) != v]
+        changed = [
+            f"{k} = {old_config.get(k)}" for k, v in config.items() if old_config.get(k) != v
+        ]
         if changed or old_name != name:
             yield f"another configuration {old_name} ({', '.join(changed) or 'spelt so'})"

@@ -1,0 +1,122 @@
+"""Propose the next design of a local search, by annealing on the linear models."""
+
+import math
+import random
+from typing import Any
+
+import numpy as np
+
+from ..compiled import Floats, Genes
+from ..hydraulics.linear_kernel import add_steps, predict
+from ..hydraulics.linear_model import CaseModels
+from .annealing_kernel import Moves, adapt_weights, anneal, price_steps
+from .local_model import LocalModel
+
+LAST_TEMPERATURE = 0.01  # Temperatures are in mean costs of a step of one size.
+_PROPOSALS_PER_GENE, _FEWEST_PROPOSALS = 4, 400
+_SHARE_CHANGED, _FEWEST_CHANGED = 0.35, 8
+_LEARNING = 14.0  # Over a whole search, a broken limit's weight grows by e to this power.
+_VECTOR = 16
+
+
+class Proposer:
+    """Holds what a search learns: the weight of each limit, and how far to trust the models.
+
+    `expected_margin` is the least slack in m that the models expect of the latest proposal.
+    """
+
+    def __init__(self, model: LocalModel, cases: CaseModels, rounds: int, weight: float) -> None:
+        self._model, self._cases, self._weight = model, cases, weight
+        self._sizing = model.engine.sizing
+        self._rate = min(_LEARNING / rounds, 0.5)
+        genes = len(self._sizing.option_counts)
+        self._usual_changes = max(_FEWEST_CHANGED, _SHARE_CHANGED * genes)
+        self._trust = 1.0  # The share of the usual changes that a round may make.
+        self._blame = np.zeros((genes, 2))
+        self._learnt: dict[int, Floats] = {}
+        self._effects = np.empty((0, 0, 0), dtype=np.float32)
+        self.expected_margin = 0.0
+
+    def propose(self, design: Genes, heat: float, spare_head: float, is_landing: bool) -> Genes:
+        """A design within one size of `design` in each gene."""
+        if not self._cases.models:  # Nothing solves here, so there is no model to follow.
+            drift = [random.choice((-1, 0, 1, 1)) for _ in design]
+            return np.clip(design + drift, 0, self._sizing.option_counts - 1).astype(np.int16)
+        prices = np.empty((len(design), 2))
+        scale = price_steps(self._sizing, design, self._blame, prices)
+        moves = self._moves(design, prices, scale, scale * self._weight / spare_head, is_landing)
+        if is_landing:
+            _make_cautious(moves, scale, spare_head)
+        steps = np.zeros(len(design), np.int16)
+        anneal(
+            moves,
+            self._model.partners,
+            scale * heat,
+            max(_FEWEST_PROPOSALS, _PROPOSALS_PER_GENE * len(design)),
+            round(self._usual_changes * self._trust),
+            random.getrandbits(63),
+            steps,
+        )
+        self.expected_margin = float(moves.slacks.min())
+        return design + steps
+
+    def scale_trust(self, factor: float) -> None:
+        """Let the next rounds change more genes, or fewer."""
+        self._trust = min(1.0, max(self._trust * factor, 1 / self._usual_changes))
+
+    def blame(self, design: Genes, previous: Genes) -> None:
+        """Share a charge among the steps of a round that was undone."""
+        moved = np.flatnonzero(design != previous)
+        self._blame[moved, (design > previous)[moved].astype(int)] += 1 / max(len(moved), 1)
+
+    def _moves(
+        self, design: Genes, prices: Floats, scale: float, unit: float, is_landing: bool
+    ) -> Moves:
+        """Stack the rows of every panel, and weigh them in multiples of `unit`."""
+        frame, counts = self._cases.frame, self._sizing.option_counts
+        panels = [(c, panel) for c, model in self._cases.models.items() for panel in model.panels]
+        width = -(-sum(len(panel.keys) for _, panel in panels) // _VECTOR) * _VECTOR
+        if self._effects.shape[2] != width:
+            self._effects = np.empty((len(design), 2, width), dtype=np.float32)
+        self._effects.fill(0)
+        slacks, weights = np.ones(width, dtype=np.float32), np.zeros(width, dtype=np.float32)
+        growth, decay = (
+            (2.0, 1.0) if is_landing else (math.exp(self._rate), math.exp(-self._rate / 3))
+        )
+        column = 0
+        for case, panel in panels:
+            rows = slice(column, column + len(panel.keys))
+            predict(frame, panel, design, slacks[rows])
+            learnt = self._learnt_weights(case)
+            adapt_weights(panel.keys, slacks[rows], growth, decay, unit, learnt, weights[rows])
+            add_steps(frame, panel, design, counts, column, self._effects, scale, prices)
+            column = rows.stop
+        return Moves(prices, self._effects, slacks, weights)
+
+    def _learnt_weights(self, case: int) -> Floats:
+        if case not in self._learnt:
+            network = self._model.engine.network
+            self._learnt[case] = np.ones(2 * network.junction_count + len(network.link_ids))
+        return self._learnt[case]
+
+    def state(self) -> dict[str, Any]:
+        """What has been learnt, as plain data."""
+        raised = {case: np.flatnonzero(weights > 1) for case, weights in self._learnt.items()}
+        weights = [[c, keys.tolist(), self._learnt[c][keys].tolist()] for c, keys in raised.items()]
+        return {"trust": self._trust, "blame": self._blame.tolist(), "weights": weights}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Undo `state`."""
+        self._trust, self._blame[:] = state["trust"], state["blame"]
+        for case, keys, weights in state["weights"]:
+            self._learnt_weights(case)[keys] = weights
+
+
+def _make_cautious(moves: Moves, scale: float, spare_head: float) -> None:
+    """To end feasible: while a limit is broken no saving counts, and then none may break one."""
+    broken = moves.slacks < 0
+    if broken.any():
+        moves.slacks[broken] -= 0.002 * spare_head
+        np.maximum(moves.prices, 10 * LAST_TEMPERATURE * scale, out=moves.prices)
+    else:
+        moves.weights[:] = 1e8 * scale / spare_head

@@ -1,0 +1,52 @@
+import random
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import deap_mains as dm
+from deap_mains.cli import main
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "quick", max_examples=30, derandomize=True, deadline=None, database=None,
+    suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+settings.register_profile(
+    "fuzz", settings.get_profile("quick"), max_examples=5000, derandomize=False
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _seeded_in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random.seed(0)
+
+
+@pytest.fixture(scope="session")
+def hanoi():
+    return dm.example("hanoi")
+
+
+@pytest.fixture(scope="session")
+def two_loop():
+    return dm.example("two-loop")
+
+
+@pytest.fixture(scope="session")
+def village():
+    return dm.example("sittard-like")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process. Gives its status and all that it printed."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert "Traceback" not in printed.err, printed.err
+        return status, printed.out + printed.err
+
+    return run

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from support import TOWN, town, with_sections
+
+from deap_mains.hydraulics.engine import Engine
+from deap_mains.hydraulics.linear_model import CaseModels, build_frame
+
+BEHIND = TOWN.replace(" R  A", " S  A")
+NETWORKS = {
+    "gravity": (TOWN, {}),
+    "darcy": (TOWN.replace("LPS", "LPS\nHeadloss D-W").replace("  120  ", " 0.1 "), {}),
+    "pump and tank": (
+        with_sections(
+            "[JUNCTIONS]\nS 0 0\n[PUMPS]\nU R S HEAD c\n[CURVES]\nc 25 10\n"
+            "[TANKS]\nT 55 3 0 6 9 0\n[PIPES]\n7 T E 900 80 120",
+            BEHIND,
+        ),
+        {"pipes": list("123456")},
+    ),
+    "regulator": (
+        with_sections(
+            "[JUNCTIONS]\nS 0 0\n[VALVES]\nV A S 200 PRV 50",
+            TOWN.replace("A  D", "S  D").replace("A  B", "S  B"),
+        ),
+        {},
+    ),
+    "maximum pressure": (TOWN, {"min_pressure": 0, "max_pressure": 46}),
+    "velocity": (TOWN, {"min_pressure": 0, "max_velocity": 0.9}),
+}
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_the_model_foresees_what_one_step_does_to_the_margin(name):
+    content, options = NETWORKS[name]
+    engine = Engine(town(content, [80, 90, 100, 110, 125, 140, 160], **options))
+    cases, design = (
+        CaseModels(engine, build_frame(engine)),
+        np.array([5, 4, 2, 4, 2, 1], dtype=np.int16),
+    )
+    cases.keep(0, start := cases.solve(design, 0)[1])
+    foreseen, true = [], []
+    for step in np.vstack([np.eye(6), -np.eye(6)]).astype(np.int16):
+        foreseen.append(cases.margins(design + step)[0] - start.margin)
+        true.append(cases.solve(design + step, 0)[1].margin - start.margin)
+    assert np.abs(true).max() > 0.3
+    np.testing.assert_allclose(foreseen, true, rtol=0.15, atol=0.05)

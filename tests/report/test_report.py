@@ -1,0 +1,110 @@
+import csv
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib import pyplot
+from support import TOWN, town
+
+import deap_mains as dm
+from deap_mains.problem.sheets import guard, unguard
+from deap_mains.report.layout import lay_out
+
+HOSTILE = (
+    TOWN.replace(" 2  A", " =1+1  A").replace(" 3  B", " <script>  B").replace(" E ", " @<b>é$^$ ")
+)
+LABELLED = {"diameter_mm": [100, 200], "label": ["<img/src=x>", "-2+3"]}
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.sources, self.text = [], [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_users_text_stays_text_and_reads_back(tmp_path):
+    problem = town(HOSTILE, LABELLED, cases=[dm.LoadCase("<i>=x", demand_multiplier=1.2)])
+    result = dm.optimise(problem, evaluations=50, out="out")
+    page = Page((tmp_path / "out/report.html").read_text(encoding="utf-8"))
+    assert not {"script", "i", "link"} & {*page.tags, *Page(result._repr_html_()).tags}
+    assert page.sources and all(source.startswith("data:") for source in page.sources)
+    assert all(
+        text in page.text for text in ("Pipe <script>", "Node @<b>é$^$", "<img/src=x>", "<i>=x")
+    )
+    for name in ("pipes.csv", "nodes.csv", "cases.csv"):
+        with (tmp_path / "out" / name).open(encoding="utf-8-sig") as file:
+            cells = [cell for row in csv.reader(file) for cell in row]
+        assert not [cell for cell in cells if re.match(r"[=+@]|-.*\+", cell)]
+    again = town(HOSTILE, LABELLED, pipes="out/pipes.csv", node_limits="out/nodes.csv")
+    assert again.decisions == problem.decisions
+    assert again.cases[0].bounds == problem.cases[0].bounds
+
+
+@given(text=st.text("'=+-@a1"))
+def test_the_formula_guard_can_be_undone(text):
+    assert unguard(guard(text)) == text
+    assert not guard(text).startswith(("=", "+", "-", "@"))
+
+
+def test_a_design_report_has_every_part(tmp_path):
+    dm.optimise(town(max_velocity=1.5), evaluations=50, out="out")
+    text = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*?)</h2>", text) == [
+        "Diameters", "Pressure margin", "Bill of quantities", "Changes from the input",
+        "Governing nodes", "Governing pipes", "Convergence", "Settings",
+    ]  # fmt: skip
+    assert (text.count("<title>Pipe "), text.count("<title>Node ")) == (6, 5)
+
+
+@pytest.mark.parametrize("plot", [dm.plot_diameters, dm.plot_margins, dm.plot_convergence])
+@pytest.mark.parametrize("catalogue", [[0, 100, 200], [20]], ids=["feasible", "infeasible"])
+def test_plots_take_and_return_axes(plot, catalogue):
+    result, (figure, ax) = dm.optimise(town(catalogue=catalogue), evaluations=50), pyplot.subplots()
+    assert plot(result, ax) is ax
+    assert ax.has_data() and plot(result) is not ax
+    figure.canvas.draw()
+    pyplot.close("all")
+
+
+def test_a_network_without_coordinates_gets_a_layout_that_keeps_neighbours_close(village):
+    bare = town(village.network.data.decode().partition("[COORDINATES]")[0]).network
+    layout = lay_out(bare)
+    lengths = np.linalg.norm(np.diff(layout.points[bare.ends], axis=1), axis=2)
+    assert layout.schematic
+    assert 0 < lengths.min() <= lengths.max() < np.ptp(layout.points, axis=0).min() / 5
+
+
+def test_a_missing_coordinate_is_put_between_its_neighbours():
+    layout = lay_out(town(TOWN.replace(" B 2 1\n", "")).network)
+    assert layout.points[1] == pytest.approx([2, 0], abs=1e-6)
+
+
+def test_a_saved_result_loads_whole_and_is_not_overwritten_unasked():
+    result = dm.optimise(
+        town(HOSTILE, cases=[dm.LoadCase("burst", outages="looped")]), evaluations=60
+    )
+    result.save("out")
+    loaded = dm.load_result("out")
+    assert (loaded.cost, loaded.feasible, loaded.design) == (result.cost, True, result.design)
+    for table in ("pipes", "nodes", "cases", "history", "runs"):
+        pd.testing.assert_frame_equal(getattr(loaded, table), getattr(result, table))
+    with pytest.raises(dm.InputError, match="exists already"):
+        loaded.save("out")
+    assert "pipes" in loaded.problem._repr_html_()
+
+
+def test_a_loaded_result_keeps_the_verdict_of_a_users_constraint():
+    dm.check(town(constraint=lambda state: 1.0)).save("out")
+    assert not dm.load_result("out").feasible

@@ -1,0 +1,273 @@
+import itertools
+import json
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from deap import algorithms, tools
+from hypothesis import given
+from hypothesis import strategies as st
+from support import INCHES, TWO_LOOP_BEST, WNTR_NETWORKS, pressures, simulate, town, with_sections
+
+import deap_mains as dm
+from deap_mains.hydraulics.epanet_solver import EpanetSolver
+from deap_mains.operators.configurations import MEMETIC, TABLE_2, configuration
+from deap_mains.search.least_cost import LeastCostJob
+from deap_mains.search.tradeoff import TradeoffJob
+
+FIRES = [dm.LoadCase("fire", hydrants="*", fire_flow="12L/s", residual_pressure=20)]
+BURSTS = [dm.LoadCase("burst", outages="looped")]
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """The number of designs in each call to EPANET, but for the final check."""
+    counts, solve = [], EpanetSolver.solve
+
+    def counting(solver, designs, *arguments):
+        counts.append(len(designs) * (designs.shape[1] > 0))
+        return solve(solver, designs, *arguments)
+
+    monkeypatch.setattr(EpanetSolver, "solve", counting)
+    return counts
+
+
+@pytest.mark.parametrize("method", ["paper", "memetic"])
+@pytest.mark.parametrize("budget", [1, 99, 101, 777])
+def test_the_budget_is_exact(hanoi, solves, method, budget):
+    result = dm.optimise(hanoi, method=method, evaluations=budget)
+    assert sum(solves) == result.runs["evaluations"].item() == budget
+
+
+def test_fifteen_elites_survive_each_generation_unscored(hanoi):
+    toolbox, generations, fame = dm.build_toolbox(hanoi), [], tools.HallOfFame(1)
+    stats = tools.Statistics(len)
+    stats.register("size", len)
+    population, logbook = dm.eaElitist(
+        toolbox.population(n=100), toolbox, evaluations=600, stats=stats, halloffame=fame,
+        callback=lambda progress: generations.append(list(progress.population)),
+    )  # fmt: skip
+    assert logbook.select("nevals") == [100, 85, 85, 85, 85, 85, 75]
+    assert set(logbook.select("size")) == {100}
+    for old, new in itertools.pairwise(generations[:-1]):
+        assert {id(i) for i in old} & {id(i) for i in new} == {
+            id(i) for i in tools.selBest(old, 15)
+        }
+    assert fame[0].fitness == population[0].fitness
+
+
+@pytest.mark.parametrize("algorithm", [dm.eaElitist, dm.eaMemetic])
+def test_a_callback_or_a_time_limit_stops_a_search(hanoi, algorithm):
+    toolbox = dm.build_toolbox(hanoi)
+    _, logbook = algorithm(
+        toolbox.population(n=20), toolbox, callback=lambda progress: progress.evaluations >= 37
+    )
+    assert logbook[-1]["evaluations"] == 37
+    _, logbook = algorithm(toolbox.population(n=20), toolbox, evaluations=None, time_limit=1e-9)
+    assert len(logbook) == 1
+
+
+def test_table_2_by_name():
+    assert len(TABLE_2) == 16
+    assert configuration("npcfm2") == dm.Configuration("NPCFM2", 0.8, 0, 0.05, 0.8)
+
+
+@pytest.mark.parametrize("method", ["paper", "memetic"])
+def test_a_seed_fixes_the_result_and_leaves_the_callers_state(hanoi, method):
+    state = random.getstate()
+    first, again, other = (
+        dm.optimise(hanoi, method=method, evaluations=200, seed=s) for s in (1, 1, 2)
+    )
+    assert random.getstate() == state
+    assert (
+        first.history["cost"].tolist()
+        == again.history["cost"].tolist()
+        != other.history["cost"].tolist()
+    )
+
+
+@pytest.mark.parametrize("engine", ["wntr", "batch"])
+def test_the_default_search_finds_the_best_known_designs(two_loop, hanoi, engine):
+    assert dm.optimise(two_loop, evaluations=6000, engine=engine).cost == 419_000
+    result = dm.optimise(hanoi, evaluations=6000, engine=engine)
+    assert round(result.cost) == 6_081_151
+    assert pressures(hanoi, result.design).min(axis=None) >= 30
+
+
+@pytest.mark.parametrize("method", ["paper", "memetic"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"max_pressure": 46},
+        {"max_velocity": 0.7},
+        {"max_headloss": 4},
+        {"cases": FIRES},
+        {"cases": BURSTS},
+    ],
+    ids=["max_pressure", "max_velocity", "max_headloss", "fires", "bursts"],
+)
+def test_the_search_matches_brute_force_under_each_limit(method, options):
+    problem = town(catalogue={0: 0, 80: 16, 125: 28, 200: 55}, **options)
+    toolbox = dm.build_toolbox(problem, engine="batch")
+    best = min(toolbox.map(toolbox.evaluate, list(itertools.product(range(4), repeat=6))))
+    result = dm.optimise(problem, method=method, evaluations=1500)
+    assert (result.feasible, best[0], result.cost) == (True, 0, best[1])
+
+
+def test_it_beats_the_papers_method_on_the_village(village):
+    result = dm.optimise(village, evaluations=1000)
+    assert (
+        result.cost < dm.optimise(village, method="paper", engine="batch", evaluations=20_000).cost
+    )
+    assert (result.pipes["action"] == "omit").any()
+    drawing = np.flatnonzero(village.network.has_demand)
+    assert pressures(village, result.design).iloc[:, drawing].min(axis=None) >= 34
+
+
+@pytest.mark.parametrize("method", ["paper", "memetic"])
+@pytest.mark.parametrize(("name", "budget"), [("Net1", 500), ("Net3", 120), ("ky4", 200)])
+def test_designs_with_pumps_and_tanks_are_feasible_under_epanet_simulator(name, budget, method):
+    problem = dm.Problem.from_inp(
+        WNTR_NETWORKS / f"{name}.inp", INCHES, min_pressure="20psi", demand_nodes_only=True
+    )
+    result = dm.optimise(problem, method=method, evaluations=budget)
+    drawing = np.flatnonzero(problem.network.has_demand)
+    assert result.feasible
+    assert pressures(problem, result.design).iloc[:, drawing].min(axis=None) >= 20 * 0.3048 / 0.4333
+
+
+@pytest.mark.parametrize("method", ["paper", "memetic"])
+def test_many_cases_take_few_solves_and_all_are_met(hanoi, solves, method):
+    fire = dm.LoadCase("fire", hydrants="*", fire_flow="300m3/h", residual_pressure=28)
+    result = dm.optimise(dm.example("hanoi", cases=[fire]), method=method, evaluations=5000)
+    assert result.feasible
+    assert sum(solves) < 5 * 5000
+    for node in hanoi.network.junction_ids[::5]:
+        model = result.to_wntr()
+        model.get_node(node).add_demand(300 / 3600, None)
+        assert simulate(model).node["pressure"][model.junction_name_list].min(axis=None) >= 28
+
+
+def test_by_default_it_stops_once_stalled_but_uses_an_explicit_budget(two_loop, monkeypatch):
+    monkeypatch.setattr("deap_mains.api.searches._PATIENCE", 1000)
+    used = dm.optimise(two_loop).runs["evaluations"].item()
+    assert 1000 < used < 10_000
+    assert dm.optimise(two_loop, evaluations=used + 2000).runs["evaluations"].item() == used + 2000
+
+
+@pytest.mark.parametrize("method", ["paper", "memetic"])
+def test_the_present_design_is_ignored_unless_asked_for(two_loop, method):
+    prices = {1000 * o.diameter: o.unit_cost for o in two_loop.decisions[0].options}
+    problem = town(two_loop.design_file(TWO_LOOP_BEST), prices, min_pressure=30)
+    options = {"method": method, "evaluations": 5}
+    assert dm.optimise(problem, start="present", **options).cost == 419_000
+    assert dm.optimise(problem, **options).design == dm.optimise(two_loop, **options).design
+
+
+def test_local_search_is_an_operator_for_stock_algorithms(hanoi):
+    toolbox = dm.build_toolbox(hanoi)
+    toolbox.register("mate", toolbox.mate_region)
+    toolbox.register("mutate", toolbox.mutate_local, rounds=40)
+    population, _ = algorithms.eaSimple(
+        toolbox.population(n=4), toolbox, 0.5, 1.0, 2, verbose=False
+    )
+    assert min(individual.fitness.values for individual in population) < (0, 6_500_000)
+
+
+def test_the_memetic_search_takes_a_users_local_search_and_fitness(two_loop):
+    toolbox = dm.build_toolbox(two_loop)
+    ours = toolbox.evaluate
+    toolbox.register("evaluate", lambda genes: (ours(genes)[0] + (genes[7] == 0), ours(genes)[1]))
+    population, _ = dm.eaMemetic(toolbox.population(n=4), toolbox, 1500)
+    assert tools.selBest(population, 1)[0][7] > 0
+    toolbox.register("mutate_local", lambda individual, **_: toolbox.mutate(individual))
+    _, logbook = dm.eaMemetic(toolbox.population(n=4), toolbox, 30)
+    assert logbook.select("nevals") == [1] * 30
+
+
+def test_a_users_cost_and_constraint():
+    def cost(pipes):
+        return sum(pipe.cost for pipe in pipes.values()) + 1e6 * len(
+            {pipe.diameter for pipe in pipes.values()}
+        )
+
+    problem = town(cost_function=cost, constraint=lambda state: 40 - state.pressures["E"].min())
+    result = dm.optimise(problem, method="paper", evaluations=2000)
+    assert result.pipes["diameter_mm"].nunique() == 1
+    assert result.cost == cost(problem.choices(result.design))
+    assert pressures(problem, result.design)["E"].min() >= 40
+    assert not dm.check(problem, [3, 2, 2, 2, 2, 0]).feasible
+    with pytest.raises(dm.InputError, match='method="paper"'):
+        dm.optimise(problem)
+    with pytest.raises(dm.InputError, match="your own constraint"):
+        dm.optimise(problem, method="paper", engine="batch")
+    assert not dm.check(town(constraint=lambda state: float("nan"))).feasible
+
+
+class Recorder:
+    def __init__(self):
+        self.checkpoints = []
+
+    def report(self, *_):
+        return False
+
+    def save(self, checkpoint):
+        self.checkpoints.append(json.dumps(checkpoint))
+
+
+def without_times(record):
+    return record | {
+        "seconds": 0,
+        "history": [[row[0], *row[2:]] for row in record.get("history", [])],
+    }
+
+
+TANKED = with_sections("[TANKS]\nT 45 3 0 6 6 0\n[PIPES]\n7 T E 300 100 120\n[TIMES]\nDuration 6")
+
+
+@pytest.mark.parametrize("kind", [LeastCostJob, TradeoffJob])
+@pytest.mark.parametrize("config", [MEMETIC, configuration("FM6")], ids=["memetic", "paper"])
+@pytest.mark.parametrize("name", ["hanoi", "fires", "tank"])
+def test_any_checkpoint_carries_on_to_the_same_result(kind, config, name, hanoi, monkeypatch):
+    monkeypatch.setattr("deap_mains.search.tradeoff.MOST_POINTS", 4)
+    problem = {
+        "hanoi": hanoi,
+        "fires": town(catalogue=[0, 80, 125, 200], cases=FIRES),
+        "tank": town(TANKED),
+    }[name]
+    job, recorder = kind(problem, config, "wntr", 5, 500, checkpoint_seconds=0), Recorder()
+    unbroken = without_times(job.execute(None, recorder))
+    count = len(recorder.checkpoints)
+    for position in {0, count // 5, count // 2, count - 2, count - 1}:
+        resumed = replace(job, checkpoint_seconds=60).execute(
+            json.loads(recorder.checkpoints[position]), Recorder()
+        )
+        assert without_times(resumed) == unbroken
+
+
+@given(points=st.lists(st.tuples(st.integers(0, 20), st.integers(0, 20)), min_size=1, max_size=40))
+def test_the_front_is_what_nothing_dominates(points):
+    from deap_mains.search.nsga2 import pareto_rows, thinned
+
+    expected = sorted(
+        {p for p in points if not any(q != p and q[0] <= p[0] and q[1] >= p[1] for q in points)}
+    )
+    front = np.array(points, dtype=float)[pareto_rows(np.array(points, dtype=float))]
+    assert [tuple(point) for point in front] == expected
+    assert front[thinned(front, 2)].tolist() == front[sorted({0, len(front) - 1})].tolist()
+
+
+@pytest.mark.parametrize("index", ["network", "todini"])
+def test_the_tradeoff_finds_the_true_front_of_a_small_problem(index):
+    problem = town(catalogue={100: 22, 200: 55}, cases=BURSTS)
+    judged = [dm.check(problem, design) for design in itertools.product(range(2), repeat=6)]
+    points = [(result.cost, result.resilience(index)) for result in judged if result.feasible]
+    expected = [
+        p
+        for p in sorted(points)
+        if not any(q != p and q[0] <= p[0] and q[1] >= p[1] for q in points)
+    ]
+    found = dm.tradeoff(problem, index=index, evaluations=1000)
+    np.testing.assert_allclose(found.front, expected)
+    assert found.result(1).cost == found.front["cost"][1]

@@ -1,0 +1,156 @@
+import copy
+import pickle
+import random
+import subprocess
+import sys
+
+import pytest
+from deap import algorithms, base, creator, tools
+from support import TWO_LOOP_BEST, town
+
+import deap_mains as dm
+
+
+def test_it_is_a_plain_toolbox_of_deaps_own_parts(two_loop):
+    before = set(vars(creator))
+    toolbox = dm.build_toolbox(two_loop)
+    assert type(toolbox) is base.Toolbox
+    assert toolbox.mate.func is tools.cxOnePoint
+    assert toolbox.mutate_random.func is tools.mutUniformInt
+    assert toolbox.mutate_proximity.func is dm.mutListProximity
+    assert toolbox.mutate_flatiron.func is dm.mutFlatiron
+    assert (toolbox.select.func, toolbox.select.keywords) == (tools.selTournament, {"tournsize": 2})
+    assert toolbox.evaluate(TWO_LOOP_BEST) == (0, 419_000)
+    assert set(vars(creator)) == before
+
+
+@pytest.mark.parametrize("engine", ["wntr", "batch"])
+@pytest.mark.parametrize(
+    "evolve",
+    [
+        lambda p, t, **k: algorithms.eaSimple(p, t, 0.95, 1.0, 30, **k),
+        lambda p, t, **k: algorithms.eaMuPlusLambda(p, t, 40, 60, 0.5, 0.5, 30, **k),
+    ],
+    ids=["eaSimple", "eaMuPlusLambda"],
+)
+def test_stock_algorithms_find_cheap_feasible_designs(two_loop, evolve, engine):
+    toolbox, fame = dm.build_toolbox(two_loop, engine=engine), tools.HallOfFame(3)
+    stats = tools.Statistics(lambda individual: individual.fitness.values)
+    stats.register("best", min)
+    _, logbook = evolve(
+        toolbox.population(n=40), toolbox, stats=stats, halloffame=fame, verbose=False
+    )
+    assert fame[0].fitness.values == min(logbook.select("best")) < logbook[0]["best"]
+    assert dm.check(two_loop, fame[0]).feasible
+
+
+@pytest.mark.parametrize(
+    "duplicate", [None, copy.deepcopy, lambda i: pickle.loads(pickle.dumps(i))]
+)
+def test_a_copy_is_whole_and_independent(two_loop, duplicate):
+    toolbox = dm.build_toolbox(two_loop)
+    original = toolbox.individual()
+    original.fitness.values = (2, 3)
+    for notes in (None, ["mine"]):
+        if notes:
+            original.notes = notes
+        twin = (duplicate or toolbox.clone)(original)
+        assert (type(twin), twin, twin.fitness.values) == (type(original), original, (2, 3))
+        assert getattr(twin, "notes", None) == notes
+        twin[0] += 1
+        del twin.fitness.values
+        assert twin != original and original.fitness.valid
+
+
+@pytest.mark.parametrize("config", ["FM6", "LPM1", "RMNPC1", "LPM4"])
+def test_mutate_is_the_three_mutators_in_turn(village, config):
+    toolbox = dm.build_toolbox(village, config=config)
+    fused = toolbox.individual()
+    stepwise = list(fused)
+    random.seed(1)
+    toolbox.mutate(fused)
+    random.seed(1)
+    for mutate in (toolbox.mutate_random, toolbox.mutate_proximity, toolbox.mutate_flatiron):
+        if mutate.keywords["indpb"]:
+            mutate(stepwise)
+    assert list(fused) == stepwise
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        "select",
+        "clone",
+        "mate",
+        "mutate",
+        "mutate_random",
+        "mutate_proximity",
+        "mutate_flatiron",
+        "evaluate",
+        "map",
+    ],
+)
+def test_replacing_an_entry_reaches_the_search(two_loop, entry):
+    toolbox, calls = dm.build_toolbox(two_loop), []
+    ours = getattr(toolbox, entry)
+    toolbox.register(entry, lambda *arguments: calls.append(1) or ours(*arguments))
+    dm.eaElitist(toolbox.population(n=10), toolbox, evaluations=50)
+    assert calls
+
+
+def test_a_decorated_fitness_function_is_not_bypassed(two_loop):
+    toolbox = dm.build_toolbox(two_loop, engine="batch")
+    toolbox.decorate("evaluate", tools.DeltaPenalty(lambda individual: False, (7, 7)))
+    assert toolbox.map(toolbox.evaluate, toolbox.population(n=2)) == [(7, 7)] * 2
+
+
+@pytest.mark.parametrize("method", ["paper", "memetic"])
+@pytest.mark.parametrize("catalogue", [[150], [50, 150, 300]])
+def test_one_pipe_and_one_size(method, catalogue):
+    result = dm.optimise(town(catalogue=catalogue, pipes=["1"]), method=method, evaluations=300)
+    assert (result.feasible, result.cost) == (True, 150 * 500)
+
+
+SCRIPT = """
+import os, random
+from deap import algorithms
+from scoop import futures
+import deap_mains as dm
+
+def evolve(spread):
+    random.seed(1)
+    toolbox = dm.build_toolbox(dm.example("two-loop"))
+    if spread:
+        toolbox.register("map", futures.map)
+    population = toolbox.population(n=30)
+    algorithms.eaSimple(population, toolbox, 0.9, 1.0, 4, verbose=False)
+    return [individual.fitness.values for individual in population]
+
+def noting_the_process(problem):
+    open(f"process-{os.getpid()}", "w").close()
+    while len([name for name in os.listdir() if name.startswith("process-")]) < 2:
+        pass
+    return dm.build_toolbox(problem)
+
+if __name__ == "__main__":
+    print("same fitness:", evolve(True) == evolve(False))
+    mine = dm.Configuration("mine", toolbox=noting_the_process)
+    table = dm.run_study(dm.example("two-loop"), [mine, "FM6"], runs=2, evaluations=300).table
+    print("same means:", table["mean"].nunique() == 1)
+"""
+# The stock launcher, with its sockets kept to loopback while the test lasts.
+LOOPBACK_ONLY = """
+import zmq
+bind = zmq.Socket.bind
+zmq.Socket.bind = lambda socket, address: bind(socket, address.replace("//*", "//127.0.0.1"))
+"""
+
+
+def test_a_users_script_under_scoops_own_launcher(tmp_path, monkeypatch):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    (tmp_path / "sitecustomize.py").write_text(LOOPBACK_ONLY)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    command = [sys.executable, "-m", "scoop", "--hosts", "127.0.0.1", "-n", "2", "script.py"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240)
+    assert done.stdout.splitlines() == ["same fitness: True", "same means: True"], done.stderr
+    assert len(list(tmp_path.glob("process-*"))) == 2
