@@ -67,6 +67,12 @@ def with_sections(extra, text=TOWN):
     return text.replace("[END]", f"{extra}\n[END]")
 
 
+WITH_STATION = TOWN.replace("\n[RESERVOIRS]", " S  0  0\n\n[RESERVOIRS]")
+PUMPED = with_sections(
+    "[PUMPS]\nU R S HEAD c\n[CURVES]\nc 19 30", WITH_STATION.replace(" R  A", " S  A")
+)
+
+
 def write(folder, content=TOWN, name="town.inp"):
     path = Path(folder, name)
     path.write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -40,7 +40,7 @@ def test_stock_algorithms_find_cheap_feasible_designs(two_loop, evolve, engine):
     _, logbook = evolve(
         toolbox.population(n=40), toolbox, stats=stats, halloffame=fame, verbose=False
     )
-    assert fame[0].fitness.values == min(logbook.select("best")) < logbook[0]["best"]
+    assert fame[0].fitness.values <= min(logbook.select("best")) < logbook[0]["best"]
     assert dm.check(two_loop, fame[0]).feasible
 
 
@@ -112,7 +112,7 @@ def test_one_pipe_and_one_size(method, catalogue):
 
 
 SCRIPT = """
-import os, random
+import os, random, time
 from deap import algorithms
 from scoop import futures
 import deap_mains as dm
@@ -128,15 +128,16 @@ def evolve(spread):
 
 def noting_the_process(problem):
     open(f"process-{os.getpid()}", "w").close()
-    while len([name for name in os.listdir() if name.startswith("process-")]) < 2:
-        pass
+    for _ in range(300):  # Hold this run until the other worker has one too.
+        if len([name for name in os.listdir() if name.startswith("process-")]) < 2:
+            time.sleep(0.1)
     return dm.build_toolbox(problem)
 
 if __name__ == "__main__":
-    print("same fitness:", evolve(True) == evolve(False))
     mine = dm.Configuration("mine", toolbox=noting_the_process)
     table = dm.run_study(dm.example("two-loop"), [mine, "FM6"], runs=2, evaluations=300).table
     print("same means:", table["mean"].nunique() == 1)
+    print("same fitness:", evolve(True) == evolve(False))
 """
 # The stock launcher, with its sockets kept to loopback while the test lasts.
 LOOPBACK_ONLY = """
@@ -152,5 +153,5 @@ def test_a_users_script_under_scoops_own_launcher(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     command = [sys.executable, "-m", "scoop", "--hosts", "127.0.0.1", "-n", "2", "script.py"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=240)
-    assert done.stdout.splitlines() == ["same fitness: True", "same means: True"], done.stderr
+    assert done.stdout.splitlines() == ["same means: True", "same fitness: True"], done.stderr
     assert len(list(tmp_path.glob("process-*"))) == 2

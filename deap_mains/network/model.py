@@ -111,8 +111,9 @@ class Network:
         self.roughness: Floats = values(en.ROUGHNESS) * self.roughness_unit
         self.minor_losses = values(en.MINOR_LOSS)
         self.settings = values(en.INITIAL_SETTING)
-        # A valve that the file fixes as open has no setting, which EPANET gives as -1e10.
-        self.is_open_valve: Flags = (self.link_kinds > en.PUMP) & (self.settings < -1e6)
+        self.is_open_valve: Flags = np.zeros(len(links), dtype=np.bool_)
+        for valve in np.flatnonzero((self.link_kinds > en.PUMP) & (self.settings == 0)):
+            self.is_open_valve[valve] = _is_fixed_open(self.text, self.link_ids[valve])
         self.controlled: Flags = np.zeros(len(links), dtype=np.bool_)
         self.controlled[_controlled_links(project)] = True
         self.is_open_valve &= ~self.controlled
@@ -203,6 +204,19 @@ def _pattern(project: en.Project, pattern: int) -> list[float]:
         return [1.0]
     periods = range(1, project.get("getpatternlen", pattern, returns="i") + 1)
     return [project.get("getpatternvalue", pattern, period) for period in periods] or [1.0]
+
+
+def _is_fixed_open(text: InpText, valve: str) -> bool:
+    """EPANET gives the same setting, 0, for a valve that is fixed open and for one set to 0."""
+    status = ""
+    for row in text.sections["STATUS"]:
+        first, last = row.fields[0], row.fields[-2]  # A row may name a range of ids.
+        if first.isdecimal() and last.isdecimal() and len(row.fields) > 2:
+            applies = valve.isdecimal() and int(first) <= int(valve) <= int(last)
+        else:
+            applies = first <= valve <= last
+        status = row.fields[-1] if applies else status
+    return status.upper().startswith("OPEN")
 
 
 def _controlled_links(project: en.Project) -> list[int]:

@@ -13,7 +13,7 @@ from .progress import Progress, pack, record, unpack
 MEMBERS = 8
 _QUICK_ROUNDS = 100
 _FOUNDER_ROUNDS = 1200
-_CHILD_ROUNDS = 300
+_ROUNDS_PER_GENE = 12  # Few genes gain more from many short searches than from a few long ones.
 _FEWEST_ROUNDS = 20
 # The ranges from which a local search draws its temperature and its weight.
 _FOUNDER = ((2.0, 12.0), (2.0, 20.0))
@@ -121,9 +121,8 @@ class _MemeticSearch:
 
     def _next_child(self) -> tuple[Any, dict[str, Any]]:
         plan, members, toolbox = self._plan, self._members, self._toolbox
-        founder_rounds = max(
-            _FEWEST_ROUNDS, min(_FOUNDER_ROUNDS, plan.budget // (2 * len(members)))
-        )
+        usual = min(_FOUNDER_ROUNDS, max(_FOUNDER_ROUNDS // 5, _ROUNDS_PER_GENE * len(members[0])))
+        founder_rounds = max(_FEWEST_ROUNDS, min(usual, plan.budget // (2 * len(members))))
         if plan.founded < 0:  # A short search first, so that a large network has a design early.
             child, ranges, rounds = (
                 members[0],
@@ -135,7 +134,7 @@ class _MemeticSearch:
         else:
             parents = random.sample(members, 2) if len(members) > 1 else members * 2
             child, _ = toolbox.mate_region(*map(toolbox.clone, parents))
-            ranges, rounds = _CHILD, max(_FEWEST_ROUNDS, min(_CHILD_ROUNDS, founder_rounds // 2))
+            ranges, rounds = _CHILD, max(_FEWEST_ROUNDS, min(usual // 4, founder_rounds // 2))
         temperature, weight = (low * (high / low) ** random.random() for low, high in ranges)
         rounds = self._progress.affordable(int(rounds))
         return child, {"rounds": rounds, "temperature": temperature, "weight": weight}

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -126,7 +127,7 @@ def test_a_long_run_that_fits_the_batch_engine_says_so(cli):
 def test_check(cli):
     assert cli("check", *TOWN_FLAGS)[1].startswith("town: The network is feasible. Cost: 74,200.")
     status, printed = cli("check", "town.inp", "--min-pressure", "60psi", "--max-velocity", 0.55)
-    assert status == 3 and "Failing nodes: 1 of 5" in printed and "Pipe 1 is" in printed
+    assert status == 3 and "Failing nodes: 2 of 5" in printed and "Pipe 1 is" in printed
     write(".", "diameter_mm\n100\n", "few.csv")
     assert (
         "not in the catalogue: 1, 2, 4, 6"
@@ -140,16 +141,8 @@ def test_init_writes_a_file_that_runs_with_every_comment_switched_on(cli, networ
     assert cli("init", network, "--out", "brief/it.toml")[0] == 0
     assert cli("optimise", "brief/it.toml", *QUICK)[0] == 0
     assert cli("init", network, "--out", "brief/it.toml")[0] == 2
-    lines = (tmp_path / "brief/it.toml").read_text().splitlines()
-    settings = [
-        line[2:] if line[2:].split(" ")[1:2] == ["="] or line.startswith("# [[") else line
-        for line in lines
-    ]
-    write(
-        tmp_path / "brief",
-        "\n".join(line for line in settings if '.csv"  ' not in line),
-        "all.toml",
-    )
+    text = (tmp_path / "brief/it.toml").read_text()
+    write("brief", re.sub(r'^# (?!.*\.csv")(?=\w+ = |\[\[)', "", text, flags=re.M), "all.toml")
     assert len(dm.load_problem("brief/all.toml").cases) > 4
 
 

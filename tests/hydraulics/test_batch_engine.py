@@ -112,7 +112,8 @@ def test_what_it_does_not_model_is_refused_by_name(content, named):
 
 
 def test_an_open_regulating_valve_and_a_later_time_are_taken():
-    extra = "[VALVES]\nV B D 100 PRV 30 2\n[STATUS]\nV Open\n[PATTERNS]\n1 1 2\n[TIMES]\nDuration 1"
+    extra = "[VALVES]\nV B D 100 PRV 30 2\nW B E 50 TCV 99 9\n[STATUS]\nV W Open"
+    extra += "\n[PATTERNS]\n1 1 2\n[TIMES]\nDuration 1"
     problem = town(with_sections(extra + "\n[OPTIONS]\nAccuracy 0.00001"), time=1)
     assert assert_heads_agree(problem, random_designs(problem, 9, least=3)) == 9
 

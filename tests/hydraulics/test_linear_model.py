@@ -1,26 +1,26 @@
 import numpy as np
 import pytest
-from support import TOWN, town, with_sections
+from support import TOWN, WITH_STATION, town, with_sections
 
 from deap_mains.hydraulics.engine import Engine
 from deap_mains.hydraulics.linear_model import CaseModels, build_frame
 
-BEHIND = TOWN.replace(" R  A", " S  A")
+BEHIND = WITH_STATION.replace(" R  A", " S  A")
 NETWORKS = {
     "gravity": (TOWN, {}),
     "darcy": (TOWN.replace("LPS", "LPS\nHeadloss D-W").replace("  120  ", " 0.1 "), {}),
     "pump and tank": (
         with_sections(
-            "[JUNCTIONS]\nS 0 0\n[PUMPS]\nU R S HEAD c\n[CURVES]\nc 25 10\n"
-            "[TANKS]\nT 55 3 0 6 9 0\n[PIPES]\n7 T E 900 80 120",
+            "[PUMPS]\nU R S HEAD c\n[CURVES]\nc 25 10\n"
+            "[TANKS]\nT 45 3 0 6 9 0\n[PIPES]\n7 T E 900 80 120",
             BEHIND,
         ),
         {"pipes": list("123456")},
     ),
     "regulator": (
         with_sections(
-            "[JUNCTIONS]\nS 0 0\n[VALVES]\nV A S 200 PRV 50",
-            TOWN.replace("A  D", "S  D").replace("A  B", "S  B"),
+            "[VALVES]\nV A S 200 PRV 40",
+            WITH_STATION.replace("A  D", "S  D").replace("A  B", "S  B"),
         ),
         {},
     ),

@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 import wntr
-from support import INCHES, TOWN, TWO_LOOP_BEST, WNTR_NETWORKS, simulate, town, with_sections, write
+from support import (
+    INCHES,
+    PUMPED,
+    TOWN,
+    TWO_LOOP_BEST,
+    WNTR_NETWORKS,
+    simulate,
+    town,
+    with_sections,
+    write,
+)
 
 import deap_mains as dm
 
@@ -148,11 +158,7 @@ def test_the_network_resilience_of_the_cheapest_two_loop_design(two_loop):
 
 
 def test_todinis_index_is_wntrs(hanoi):
-    pumped = with_sections(
-        "[JUNCTIONS]\nS 0 0\n[PUMPS]\nU R S HEAD c\n[CURVES]\nc 19 30",
-        TOWN.replace(" R  A", " S  A"),
-    )
-    for result in (dm.check(hanoi), dm.check(town(pumped, min_pressure=30))):
+    for result in (dm.check(hanoi), dm.check(town(PUMPED, min_pressure=30))):
         model = result.to_wntr()
         node, link = (results := simulate(model)).node, results.link
         expected = wntr.metrics.todini_index(

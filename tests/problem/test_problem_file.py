@@ -1,7 +1,7 @@
 import pickle
 
 import pytest
-from support import PRICES, TOWN, WNTR_NETWORKS, town, with_sections, write
+from support import PRICES, PUMPED, TOWN, WNTR_NETWORKS, town, with_sections, write
 
 import deap_mains as dm
 from deap_mains.problem.storage import fingerprints
@@ -122,8 +122,4 @@ def test_what_no_sizing_can_mend_is_said_at_once(options, message):
 
 
 def test_a_pump_may_lift_above_the_sources():
-    pumped = with_sections(
-        "[JUNCTIONS]\nS 0 0\n[PUMPS]\nU R S HEAD c\n[CURVES]\nc 19 30",
-        TOWN.replace(" R  A", " S  A"),
-    )
-    assert dm.optimise(town(pumped, min_pressure=55), evaluations=100).feasible
+    assert dm.optimise(town(PUMPED, min_pressure=55), evaluations=100).feasible
