@@ -63,10 +63,11 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, help="has balerma/ and modena/")
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--spot-check", action="store_true", help="repeat a few runs on WNTR")
+    parser.add_argument("--only", nargs="+", help="these problems only")
     arguments = parser.parse_args()
     published = [n for n in ("balerma", "modena") if n in networks.names_in(arguments.folder)]
     ratios = {"paper": PAPER["mean"] / PAPER.loc["RMNPC2", "mean"]}
-    for name in ["sittard-like", *published]:
+    for name in arguments.only or ["sittard-like", *published]:
         problem = networks.load(name, arguments.folder, arguments.out)
         started = time.perf_counter()
         study = dm.run_study(problem, engine="batch", out=arguments.out / name)
