@@ -83,21 +83,20 @@ def whole_run(problem: dm.Problem) -> dict[str, float]:
 
 def scaling(pipes: int, engine: str) -> dict[str, float]:
     """In a fresh process: start-up, time a design, and the growth of the peak memory."""
-    import resource
-
     with tempfile.TemporaryDirectory() as scratch:
         small, problem = (networks.load(f"grid-{n}", None, Path(scratch)) for n in (20, pipes))
     dm.optimise(small, method="paper", evaluations=100)
     started = time.perf_counter()
     ours(engine)(small, Path())([[0] * 20])
     start_up, before = time.perf_counter() - started, psutil.Process().memory_info().rss
-    toolbox, score = dm.build_toolbox(problem), ours(engine)(problem, Path())
+    Path("/proc/self/clear_refs").write_text("5")  # Linux forgets the peak so far.
+    toolbox = dm.build_toolbox(problem, engine=engine)
     population, seconds = [toolbox.mutate(member)[0] for member in toolbox.population(n=85)], []
     for _ in range(3):
         started = time.perf_counter()
-        score(population)
+        toolbox.map(toolbox.evaluate, population)
         seconds.append(time.perf_counter() - started)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
     return {
         "pipes": pipes, "engine": engine, "start-up (s)": start_up,
         "a design (us)": 1e6 * min(seconds) / 85, "peak growth (MB)": (peak - before) / 1e6,

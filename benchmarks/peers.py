@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import wntr
+from epanet import toolkit  # Before WNTR loads its own EPANET, which has the same library name.
 from wntr.epanet.toolkit import ENepanet
 
 import deap_mains as dm
@@ -72,8 +73,6 @@ def enepanet_loop(problem: dm.Problem, scratch: Path):
 
 def owa_epanet(problem: dm.Problem, scratch: Path):
     """EPANET 2.3 at its best: only changed pipes are set, and the heads come in one call."""
-    from epanet import toolkit
-
     project = toolkit.createproject()
     toolkit.open(project, _plain_file(problem, scratch), str(scratch / "owa.rpt"), "")
     toolkit.openH(project)

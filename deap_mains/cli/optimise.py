@@ -47,5 +47,7 @@ def _configuration(arguments: Namespace) -> Configuration | None:
     names = (*RATES, "crossover_points", "proximity_width", "flatiron_rule")
     changes = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     if changes:
-        return replace(configuration(arguments.config or "FM6"), name="custom", **changes)
+        return replace(
+            configuration(arguments.config or "FM6"), name="custom", method="paper", **changes
+        )
     return configuration(arguments.config) if arguments.config else None

@@ -87,6 +87,15 @@ class Engine:
         varies = (sizing.diameters == 0).any(axis=1) & ~self.network.always_closed
         return bool((varies & (sizing.decision_of >= 0)).any())
 
+    @cached_property
+    def supply_cases(self) -> list[int]:
+        """Cases that between them show any cut-off: one for each outage and each dry hydrant."""
+        kinds = [
+            (case.lost_link, -1 if self.network.has_demand[case.hydrant] else case.hydrant)
+            for case in self.loadings
+        ]
+        return list({kind: number for number, kind in enumerate(kinds)}.values())
+
     def costs(self, designs: Genes) -> Floats:
         """The cost of each design. Call it first: it checks the genes that the solvers trust."""
         costs = np.empty(len(designs))

@@ -69,17 +69,8 @@ class LocalModel:
             return
         had = engine.diameters(previous) > 0
         if surely or (had & (engine.diameters(design) == 0)).any():
-            for case in self._cases_for_supply:
+            for case in engine.supply_cases:
                 self._reconnect_case(design, previous, had, case)
-
-    @cached_property
-    def _cases_for_supply(self) -> list[int]:
-        """One case for each outage, and for each hydrant that draws nothing otherwise."""
-        draws = self.engine.network.has_demand
-        return [*{
-            (loading.lost_link, -1 if draws[loading.hydrant] else loading.hydrant): case
-            for case, loading in enumerate(self.engine.loadings)
-        }.values()]  # fmt: skip
 
     def _reconnect_case(self, design: Genes, previous: Genes, had: Flags, case: int) -> None:
         engine = self.engine

@@ -49,6 +49,9 @@ def read_catalogue(source: Catalogue, network: Network) -> tuple[Option, ...]:
         raise InputError(
             f"{table.name} lists {len(table.rows)} sizes. Give between 1 and {MAX_SIZES}."
         )
+    for line, cells in table.rows:
+        if any(cell.lower().rstrip(":") in ("total", "totals", "sum") for cell in cells):
+            raise InputError(f"{table.name}, line {line} is a total, not a size. Remove it.")
     diameters = _diameters(table, diameter_column, network)
     costs = _unit_costs(table, diameters, network)
     roughness = _roughness(table, network)

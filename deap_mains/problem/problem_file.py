@@ -61,7 +61,8 @@ def load_problem(path: FilePath, **overrides: Any) -> Problem:
 
 
 def _parse(file: Path) -> dict[str, Any]:
-    text = read_text(file)
+    # Text copied from a web page brings no-break spaces, which TOML allows only within quotes.
+    text = re.sub("\u00a0(?=[ =])|(?<==)\u00a0|(?<== )\u00a0", " ", read_text(file))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

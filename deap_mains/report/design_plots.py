@@ -1,6 +1,7 @@
 """Plots of a design and of a front. Each draws on `ax`, or on new axes, and returns them."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
@@ -70,7 +71,8 @@ def plot_convergence(result: JudgedDesign, ax: Axes | None = None, x: str = "eva
     if feasible.empty:
         ax.set_yscale("log")
     else:  # The first designs cost many times the last, and would flatten the rest.
-        later = feasible["cost"][feasible[x] >= 0.005 * ends.max()]
+        early = feasible[x] < 0.03 * ends.max()
+        later = pd.concat([feasible[early].groupby("seed").tail(1), feasible[~early]])["cost"]
         lowest = feasible["cost"].min()
         span = max([0.01 * lowest or 1.0, *(later - lowest), *(result.runs["cost"] - lowest)])
         ax.set_ylim(lowest - 0.06 * span, lowest + 1.15 * span)

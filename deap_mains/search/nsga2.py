@@ -16,6 +16,7 @@ POPULATION_SIZE = 100
 _ARCHIVE_SIZE = 1500
 _MATING_REACH = 8  # Mates lie at most this many places apart along the front.
 _CROSSOVER_RATE = 0.5
+_RUN_RATE = 0.8  # The other children get the paper's two mutators.
 
 
 class Objectives(base.Fitness):
@@ -100,5 +101,6 @@ class FrontSearch:
             pair = [Individual(pool[place].tobytes()) for place in (first, second)]
             if random.random() < _CROSSOVER_RATE:
                 pair = toolbox.mate(*pair)
-            offspring += [toolbox.mutate(child)[0] for child in pair]
+            mutate = toolbox.mutate_run if random.random() < _RUN_RATE else toolbox.mutate
+            offspring += [mutate(child)[0] for child in pair]
         return offspring[:count]

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..compiled import Genes
 from ..hydraulics.engine import Engine
 from ..hydraulics.linear_model import CaseModels, build_frame
 from ..hydraulics.sizing import as_designs
-
-_ALWAYS_SOLVED = 2
 
 
 class Screen:
@@ -21,20 +20,36 @@ class Screen:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._frame = engine, build_frame(engine)
         self._cases = CaseModels(engine, self._frame)
+        self._tightest = 0
+        self._supply_cases = engine.supply_cases if engine.can_omit_pipes else []
         self.best: tuple[list[int], tuple[float, float]] | None = None
 
     def evaluate(self, individual: Sequence[int]) -> tuple[float, float]:
         """(violation in the worst case solved, cost)."""
         engine, designs = self._engine, as_designs([individual], self._engine.sizing)
         cost, violation = float(engine.costs(designs)[0]), 0.0
-        for count, case in enumerate(self._cases.riskiest_first(self._cases.margins(designs[0]))):
-            is_beaten = self.best is not None and (violation, cost) >= self.best[1]
-            if is_beaten and (count >= _ALWAYS_SOLVED or violation > 0):
+        for case in self._supply_cases:  # No model foresees a cut-off, and it needs no solve.
+            violation = max(violation, float(engine.supply(designs, case)[0][0]))
+            if violation > 0 and self._is_beaten(violation, cost):
                 return violation, cost
-            violation = max(violation, float(engine.solve(designs, case).violations[0]))
-        if self.best is None or (violation, cost) < self.best[1]:
+        # Asking the models costs as much as a solve or two, so the likeliest case goes first.
+        violation = max(violation, self._solve(designs, self._tightest))
+        if violation > 0 and self._is_beaten(violation, cost):
+            return violation, cost
+        for case in self._cases.riskiest_first(self._cases.margins(designs[0])):
+            if case != self._tightest:
+                violation = max(violation, self._solve(designs, case))
+                if self._is_beaten(violation, cost):
+                    return violation, cost
+        if not self._is_beaten(violation, cost):
             self.adopt(designs[0].tolist(), (violation, cost))
         return violation, cost
+
+    def _solve(self, designs: Genes, case: int) -> float:
+        return float(self._engine.solve(designs, case).violations[0])
+
+    def _is_beaten(self, violation: float, cost: float) -> bool:
+        return self.best is not None and (violation, cost) >= self.best[1]
 
     def adopt(self, design: list[int], score: Sequence[float]) -> None:
         """Take a design as the best, and model every case about it."""
@@ -45,3 +60,4 @@ class Screen:
         for case in range(len(self._engine.loadings)):
             if (model := self._cases.solve(genes, case)[1]) is not None:
                 self._cases.keep(case, model)
+        self._tightest = self._cases.riskiest_first(self._cases.margins(genes))[0]

@@ -12,6 +12,7 @@ from deap import base
 from ..hydraulics.assessment import Assessment
 from ..hydraulics.engine import Engine
 from ..operators.configurations import Configuration
+from ..operators.runs import mutRun
 from ..problem.model import Problem
 from ..toolbox import Individual, engine_of
 from .job import Data, Job, Listener, Pulse, seeded
@@ -89,6 +90,11 @@ class TradeoffJob(Job):
         toolbox = replace(self, config=Configuration(proximity=rate, flatiron=rate)).build_toolbox()
         engine = engine_of(toolbox.evaluate)
         assert engine is not None
+        adjacent, up = (
+            toolbox.mate_region.keywords["adjacent"],
+            toolbox.mutate_random.keywords["up"],
+        )
+        toolbox.register("mutate_run", mutRun, adjacent=adjacent, up=up)
         return toolbox, engine
 
     def _confirm(self, search: FrontSearch) -> list[list[Any]]:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from support import town
 
 import deap_mains as dm
+from deap_mains.operators.runs import mutRun
 
 GENES = st.lists(st.integers(0, 9), min_size=1, max_size=30)
 KINDS = [
@@ -118,6 +119,12 @@ def test_region_crossover_swaps_one_connected_part():
         swapped = np.flatnonzero(first)
         assert 10 <= len(swapped) == np.ptp(swapped) + 1 <= 50
         assert [1 - gene for gene in first] == second
+
+
+def test_a_run_of_equal_pipes_changes_as_one():
+    outcomes = {tuple(mutRun([4, 4, 4, 1, 4], CHAIN, [4] * 5)[0]) for _ in range(400)}
+    assert {(3, 3, 3, 1, 4), (1, 1, 1, 1, 4), (4, 4, 4, 4, 4)} <= outcomes
+    assert all(genes[4] == 4 or genes[:4] == (4, 4, 4, 1) for genes in outcomes)
 
 
 def test_regions_grow_across_valves(village):

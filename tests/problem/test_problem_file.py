@@ -41,7 +41,7 @@ def load(folder, content):
     "content",
     [
         BRIEF,
-        BRIEF.encode("utf-16"),
+        BRIEF.replace(" = ", "\u00a0=\u00a0").encode("utf-16"),
         ("# é\n" + BRIEF.replace("\n", "\r\n")).encode("cp1252"),
         BRIEF.replace("min_pressure", "Min-Pressure")
         .replace('"../town.inp"', "'..\\town.inp'")

@@ -66,6 +66,7 @@ def test_catalogues_in_python():
         ("", "no header"),
         ("diameter_mm\n", "lists 0 sizes"),
         ("diameter_mm\n0\n", "no size but 0"),
+        ("label,diameter_mm\na,80\nb,100\nTotal,180\n", "line 4 is a total"),
         ("diameter_mm\n100\n-50\n", "line 3: the diameter is negative"),
         ("diameter_mm\n100\n80\n100.0\n", "line 4 repeats the size 100 mm of line 2"),
         ("diameter_mm\n0.1\n0.15\n", "look like metres"),
