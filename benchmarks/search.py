@@ -101,7 +101,7 @@ def fire(_load, _names: list[str], _out: Path) -> None:
     """The time of a search with 50 hydrants against that with the one base case."""
     many = dm.example("sittard-like-fire")
     one = dm.example("sittard-like-fire", cases=[])
-    for method, budget in (("memetic", 5000), ("paper", 15_000)):
+    for method, budget in (("memetic", 5000), ("paper", 30_000)):
         alone, both = (
             dm.optimise(problem, method=method, evaluations=budget) for problem in (one, many)
         )

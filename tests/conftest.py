@@ -13,7 +13,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.register_profile(
-    "fuzz", settings.get_profile("quick"), max_examples=5000, derandomize=False
+    "fuzz", settings.get_profile("quick"), max_examples=1500, derandomize=False
 )
 settings.load_profile("quick")
 

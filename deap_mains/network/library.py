@@ -107,7 +107,7 @@ class Project:
     def save(self, path: Path) -> str:
         """Write the network as EPANET does, and return that text without our line tags."""
         self.call("saveinpfile", _c_path(path))
-        return re.sub(rf"{LINE_TAG}\d+", "", path.read_text(self._codec))
+        return re.sub(LINE_TAG, "", path.read_text(self._codec))
 
     def set_time(self, parameter: int, seconds: int) -> None:
         """Set a time parameter."""
@@ -133,7 +133,7 @@ def _explain(code: int, report: str, text: InpText) -> str:
     found = []
     for error, rest in re.findall(r"(Error \d+:.*)((?:\n(?!.*Error \d+:).*){0,2})", report):
         error = re.sub(r"^(Error \d+: )\s*\1", r"\1", error).strip().rstrip(":")
-        if tagged := re.search(rf"{LINE_TAG}(\d+)\s*$", rest, re.MULTILINE):
+        if tagged := re.search(rf"{LINE_TAG}\s*$", rest, re.MULTILINE):
             content = " ".join(text.content(int(tagged[1]) - 1).split())[:100]
             hint = " (write decimals with a point)" if re.search(r"\d,\d", content) else ""
             found.append(f"  line {tagged[1]}: {error}{hint}: {content}")

@@ -1,11 +1,15 @@
 """Make a copy of a user's network that EPANET 2.2 opens, with the same hydraulics."""
 
+import re
+
 from ..errors import InputError
-from .inp_text import InpText, Row
+from .inp_text import FIELD, InpText, Row
 from .units import US_FLOW_UNITS
 
 MAX_LINKS = 200_000
-LINE_TAG = ";@"
+LINE_TAG = r"; *@(\d+)"
+# Longer ones overrun the buffers of EPANET's parser, which ends the process.
+_LONGEST_FIELD, _LONGEST_LINE = 60, 900
 
 # Nothing in these bears on hydraulics, and stale entries in them make EPANET refuse a file.
 _LEFT_OUT = {"", "TITLE", "COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS", "REPORT"}
@@ -22,8 +26,22 @@ def normalise(text: InpText) -> str:
     for section in _KEPT:
         for row in text.sections[section]:
             if not _is_left_out(text, section, row):
-                kept[row.position] = f"{text.content(row.position)} {LINE_TAG}{row.position + 1}"
+                kept[row.position] = _tagged_line(text, row)
     return "\n".join(kept[position] for position in sorted(kept)) + "\n[END]\n"
+
+
+def _tagged_line(text: InpText, row: Row) -> str:
+    fields = FIELD.findall(text.content(row.position))
+    if any('"' in field and not re.fullmatch(r'"[^"]+"', field) for field in fields):
+        raise InputError(f"{text.where(row)} has a stray or empty quote. Correct it.")
+    # After a quoted id with spaces, EPANET reads on into the comment. Let it find blanks there.
+    padding = " " * sum(len(field) for field in fields if field.startswith('"'))
+    line = f"{' '.join(fields)} ;{padding}@{row.position + 1}"
+    if max(len(f.encode()) for f in fields) > _LONGEST_FIELD or len(line.encode()) > _LONGEST_LINE:
+        raise InputError(
+            f"{text.where(row)} is too long for EPANET, or has a field that is. Shorten it."
+        )
+    return line
 
 
 def _check_outline(text: InpText) -> None:

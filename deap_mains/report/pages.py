@@ -147,7 +147,8 @@ def study_page(study: StudyRuns, figures: dict[str, bytes]) -> str:
         " beats a run of the second. comparisons.csv has every pair."
     )
     sections = {
-        "Costs": to_html(table.drop(columns=["test", "target_cost", "runs_at_target"]), 200) + target,
+        "Costs": to_html(table.drop(columns=["test", "target_cost", "runs_at_target"]), 200)
+        + target,
         **{_FIGURE_TITLES[name]: image(png, _FIGURE_TITLES[name]) for name, png in figures.items()},
         "Rank tests": (explanation + to_html(_against_best(tests, table))) * (not tests.empty),
         "Settings": settings_section(_limits(study.problem) | study.settings) + note(_JUDGE),
