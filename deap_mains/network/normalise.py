@@ -16,11 +16,14 @@ _LEFT_OUT = {"", "TITLE", "COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS
 _LEFT_OUT |= {"QUALITY", "SOURCES", "REACTIONS", "MIXING", "ENERGY", "LEAKAGE", "END"}
 _KEPT = {"JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS", "RULES"}
 _KEPT |= {"DEMANDS", "EMITTERS", "PATTERNS", "CURVES", "STATUS", "ROUGHNESS", "TIMES", "OPTIONS"}
+_NUMBER_FIELDS = {"JUNCTIONS": slice(1, 3), "RESERVOIRS": slice(1, 2), "TANKS": slice(1, 7)}
+_NUMBER_FIELDS |= {"PIPES": slice(3, 8), "DEMANDS": slice(1, 2), "PATTERNS": slice(1, None)}
 
 
 def normalise(text: InpText) -> str:
     """Return the hydraulic content of a file, each line tagged with its number in the original."""
     _check_outline(text)
+    _check_numbers(text)
     _refuse_newer_features(text)
     kept = {position: f"[{name}]" for position, name in text.headings.items() if name in _KEPT}
     for section in _KEPT:
@@ -42,6 +45,15 @@ def _tagged_line(text: InpText, row: Row) -> str:
             f"{text.where(row)} is too long for EPANET, or has a field that is. Shorten it."
         )
     return line
+
+
+def _check_numbers(text: InpText) -> None:
+    """EPANET stops reading a number at a letter outside ASCII, such as a no-break space."""
+    for section, positions in _NUMBER_FIELDS.items():
+        for row in text.sections[section]:
+            for field in row.fields[positions]:
+                if not field.isascii():
+                    raise InputError(f"{text.where(row)}: {field!r} is not a number. Correct it.")
 
 
 def _check_outline(text: InpText) -> None:

@@ -53,6 +53,7 @@ def test_a_file_as_saved_gives_the_pressures_of_a_clean_one(form, tmp_path):
         (TOWN.replace(" E  15  2", " E  15  2\n F 1 1"), r"unconnected node\s+F"),
         ("diameter_mm\n100\n", "not an EPANET input file"),
         ("", "not an EPANET input file"),
+        (TOWN.replace("300  100", "1\u00a0300  100"), "line 18: .* is not a number"),
         (TOWN.replace(" 3  B", " 3  " + "9" * 400), "line 18 is too long for EPANET"),
         (TOWN.replace(" 3  B", ' 3  "B'), "line 18 has a stray or empty quote"),
         (TOWN.replace("LPS", "CMS"), r"CMS needs EPANET 2.3"),
