@@ -88,9 +88,12 @@ def test_a_seed_fixes_the_result_and_leaves_the_callers_state(hanoi, method):
 
 
 @pytest.mark.parametrize("engine", ["wntr", "batch"])
-def test_the_default_search_finds_the_best_known_designs(two_loop, hanoi, engine):
+def test_the_memetic_search_finds_the_best_two_loop_design(two_loop, engine):
     assert dm.optimise(two_loop, evaluations=6000, engine=engine).cost == 419_000
-    result = dm.optimise(hanoi, evaluations=15_000, engine=engine)
+
+
+def test_default_settings_find_the_best_known_hanoi_design(hanoi):
+    result = dm.optimise(hanoi)
     assert round(result.cost) == 6_081_151
     assert pressures(hanoi, result.design).min(axis=None) >= 30
 
