@@ -349,6 +349,15 @@ def predict(frame: Frame, panel: Panel, design: Genes, slacks: Singles) -> float
 
 
 @kernel
+def predict_each(
+    frame: Frame, panel: Panel, designs: Genes, slacks: Singles, margins: Floats
+) -> None:
+    """Lower each design's margin to its least slack in this panel. `slacks` is room to work in."""
+    for row in range(len(designs)):
+        margins[row] = min(margins[row], predict(frame, panel, designs[row], slacks))
+
+
+@kernel
 def add_steps(
     frame: Frame,
     panel: Panel,

@@ -10,7 +10,7 @@ from .elimination import plan_elimination
 from .engine import Engine
 from .grading import UNSOLVED
 from .headloss import build_laws
-from .linear_kernel import LINK_VALUES, USAGE_HEAD, Frame, Panel, linearise, predict
+from .linear_kernel import LINK_VALUES, USAGE_HEAD, Frame, Panel, linearise, predict, predict_each
 from .loading import Loading
 from .state import speeds_of
 
@@ -80,7 +80,7 @@ class CaseModels:
         self.models.pop(case, None)
         self.models[case] = model
         if len(self.models) > _MOST_CASES:
-            del self.models[max(self.models, key=lambda other: self.models[other].margin)]
+            del self.models[max((held.margin, other) for other, held in self.models.items())[1]]
 
     def margins(self, design: Genes) -> dict[int, float]:
         """The least slack in m that each model expects for a design."""
@@ -89,6 +89,13 @@ class CaseModels:
             case: min([predict(frame, panel, design, scratch) for panel in model.panels])
             for case, model in self.models.items()
         }
+
+    def margins_in(self, case: int, designs: Genes) -> Floats:
+        """The least slack in m that one case's model expects for each design."""
+        margins = np.full(len(designs), np.inf)
+        for panel in self.models[case].panels:
+            predict_each(self.frame, panel, designs, self._expected, margins)
+        return margins
 
     def riskiest_first(self, margins: dict[int, float]) -> list[int]:
         """Every case: those with a model by their expected margin, and then the rest."""

@@ -6,14 +6,13 @@ from typing import Any
 from deap import base
 
 from ..hydraulics.assessment import Assessment
-from ..hydraulics.linear_model import FEW_CASES
 from ..problem.model import Problem
-from ..toolbox import engine_of
+from ..toolbox import engine_of, map_population
 from .elitist import POPULATION_SIZE, eaElitist
 from .job import Data, Job, Listener, Pulse, seeded
 from .memetic import MEMBERS, eaMemetic
 from .progress import Progress, unpack
-from .screening import Screen
+from .screening import Screen, needs_screen
 
 _MOST_CANDIDATES = 40
 
@@ -43,10 +42,10 @@ class _Run:
         engine = engine_of(self._toolbox.evaluate)
         self._has_own_fitness = engine is None
         self._screen = None
-        is_paper = job.config.method == "paper"
-        if is_paper and engine and engine.name == "wntr" and len(engine.loadings) > FEW_CASES:
-            self._screen = Screen(engine)
-            self._toolbox.register("evaluate", self._screen.evaluate)
+        is_ours = getattr(self._toolbox.map, "func", None) is map_population
+        if job.config.method == "paper" and engine and is_ours and needs_screen(engine):
+            self._screen = screen = Screen(engine)
+            self._toolbox.register("map", lambda _evaluate, individuals: screen.scores(individuals))
         self._population = self._first_population()
         earlier = checkpoint or {}
         self._resume = earlier.get("search")
@@ -55,7 +54,7 @@ class _Run:
         self._candidates: list[list[Any]] = earlier.get("candidates", [])
         self._evaluations = self._resume["evaluations"] if self._resume else 0
         if self._screen and earlier.get("screen"):
-            self._screen.adopt(*earlier["screen"])
+            self._screen.restore(earlier["screen"])
         self._pulse = Pulse(job, checkpoint, listener)
 
     def _first_population(self) -> list[Any]:

@@ -1,63 +1,85 @@
-"""A fitness function for many load cases that solves only those likely to bind."""
+"""Score a generation in many load cases, while solving only those likely to bind."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ..compiled import Genes
+from ..compiled import Floats, Genes
 from ..hydraulics.engine import Engine
-from ..hydraulics.linear_model import CaseModels, build_frame
+from ..hydraulics.grading import UNSOLVED
+from ..hydraulics.linear_model import FEW_CASES, CaseModels, build_frame
 from ..hydraulics.sizing import as_designs
+
+Score = tuple[float, float]
+
+
+def needs_screen(engine: Engine) -> bool:
+    """Whether there are many cases, and no constraint of the user's that a model cannot see."""
+    return len(engine.loadings) > FEW_CASES and engine.problem.constraint is None
 
 
 class Screen:
-    """Scores a design by its worst case among those that linear models of the best design pick.
+    """Solves each design in its riskiest case, and estimates the rest from models of the best.
 
-    A design that would beat the best is solved in every case first. So a score may flatter a
-    design, but never the best one. `best` is that design and its score.
+    A design that would beat or tie the best is solved in every case first. So a score may flatter
+    a design, but never the best one. `best` is that design.
     """
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._frame = engine, build_frame(engine)
         self._cases = CaseModels(engine, self._frame)
-        self._tightest = 0
-        self._supply_cases = engine.supply_cases if engine.can_omit_pipes else []
-        self.best: tuple[list[int], tuple[float, float]] | None = None
+        # Of the best design, by case: its least slack in m, and its violation.
+        self._margins, self._violations = np.zeros((2, len(engine.loadings)))
+        self._best_score: Score = (np.inf, np.inf)
+        self.best: list[int] | None = None
 
-    def evaluate(self, individual: Sequence[int]) -> tuple[float, float]:
-        """(violation in the worst case solved, cost)."""
-        engine, designs = self._engine, as_designs([individual], self._engine.sizing)
-        cost, violation = float(engine.costs(designs)[0]), 0.0
-        for case in self._supply_cases:  # No model foresees a cut-off, and it needs no solve.
-            violation = max(violation, float(engine.supply(designs, case)[0][0]))
-            if violation > 0 and self._is_beaten(violation, cost):
-                return violation, cost
-        # Asking the models costs as much as a solve or two, so the likeliest case goes first.
-        violation = max(violation, self._solve(designs, self._tightest))
-        if violation > 0 and self._is_beaten(violation, cost):
-            return violation, cost
-        for case in self._cases.riskiest_first(self._cases.margins(designs[0])):
-            if case != self._tightest:
-                violation = max(violation, self._solve(designs, case))
-                if self._is_beaten(violation, cost):
-                    return violation, cost
-        if not self._is_beaten(violation, cost):
-            self.adopt(designs[0].tolist(), (violation, cost))
-        return violation, cost
+    def scores(self, individuals: Sequence[Any]) -> list[Score]:
+        """(violation, cost) for each individual."""
+        engine, designs = self._engine, as_designs(individuals, self._engine.sizing)
+        costs = engine.costs(designs)
+        # No model foresees a cut-off, and it needs no solve.
+        totals = np.sum([engine.supply(designs, case)[0] for case in engine.supply_cases], axis=0)
+        connected = np.flatnonzero(totals == 0)
+        margins, violations = self._estimate(designs[connected])
+        totals[connected] = violations.sum(axis=1)
+        for place in np.lexsort((costs[connected], totals[connected])):
+            row = connected[place]
+            if (totals[row], costs[row]) > self._best_score:
+                break
+            totals[row] = self._verify(designs[row], costs[row], margins[place], violations[place])
+        return list(zip(totals.tolist(), costs.tolist(), strict=True))
 
-    def _solve(self, designs: Genes, case: int) -> float:
-        return float(self._engine.solve(designs, case).violations[0])
+    def restore(self, best: list[int]) -> None:
+        """Take up the `best` of an earlier screen."""
+        (design,) = designs = as_designs([best], self._engine.sizing)
+        self._verify(design, self._engine.costs(designs)[0], *np.zeros((2, len(self._margins))))
 
-    def _is_beaten(self, violation: float, cost: float) -> bool:
-        return self.best is not None and (violation, cost) >= self.best[1]
+    def _estimate(self, designs: Genes) -> tuple[Floats, Floats]:
+        """Margins and violations by design and case. The riskiest case's violation is true."""
+        margins = np.tile(self._margins, (len(designs), 1))
+        for case in self._cases.models:
+            margins[:, case] = self._cases.margins_in(case, designs)
+        worsening = np.minimum(self._margins, 0) - np.minimum(margins, 0)
+        violations = np.maximum(self._violations + worsening, 0)
+        riskiest = margins.argmin(axis=1)
+        for case in np.unique(riskiest).tolist():
+            rows = riskiest == case
+            violations[rows, case] = self._engine.solve(designs[rows], case).violations
+        return margins, violations
 
-    def adopt(self, design: list[int], score: Sequence[float]) -> None:
-        """Take a design as the best, and model every case about it."""
-        self.best = (design, (score[0], score[1]))
-        self._cases = CaseModels(self._engine, self._frame)
-        genes = np.array(design, dtype=np.int16)
-        self._engine.costs(genes[None])
-        for case in range(len(self._engine.loadings)):
-            if (model := self._cases.solve(genes, case)[1]) is not None:
-                self._cases.keep(case, model)
-        self._tightest = self._cases.riskiest_first(self._cases.margins(genes))[0]
+    def _verify(self, design: Genes, cost: float, margins: Floats, violations: Floats) -> float:
+        """Solve case by case until the design is beaten, or else make it the best."""
+        if design.tolist() == self.best:
+            return self._best_score[0]
+        cases = CaseModels(self._engine, self._frame)
+        for case in np.argsort(margins, kind="stable").tolist():
+            violations[case], model = cases.solve(design, case)
+            if (violations.sum(), cost) > self._best_score:
+                return violations.sum()
+            margins[case] = -UNSOLVED if model is None else model.margin
+            if model is not None:
+                cases.keep(case, model)
+        self.best, self._best_score = design.tolist(), (violations.sum(), cost)
+        self._cases, self._margins, self._violations = cases, margins, violations
+        return violations.sum()
