@@ -1,9 +1,12 @@
 """How cheap the memetic search's designs are, and how soon it finds them.
 
-python benchmarks/search.py [NETWORKS] --out FOLDER [--parts costs race others fire scale]
+python benchmarks/search.py [NETWORKS] --out FOLDER [--parts costs speed race others fire scale]
 """
 
 import argparse
+import itertools
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -41,6 +44,31 @@ def costs(load, names: list[str], out: Path) -> None:
         )
         sized = result.pipes[result.pipes["action"] != "fixed"]
         sized.iloc[:, [1]].to_csv(out / f"{name}.csv", float_format="%g")
+
+
+def speed(load, names: list[str], out: Path, evaluations: int = 100_000) -> None:
+    """A memetic run's time against a paper run's, and that of the whole default command."""
+    for name in [name for name in ("modena", "balerma") if name in names] or ["hanoi"]:
+        paper, memetic, batch = (
+            dm.optimise(load(name), method=method, engine=engine, evaluations=evaluations)
+            .runs["seconds"]
+            .item()
+            for method, engine in (("paper", "wntr"), ("memetic", "wntr"), ("memetic", "batch"))
+        )
+        print(
+            f"{name}: paper {paper:.0f} s, memetic {memetic:.0f} s, {memetic / paper:.2f} times;"
+            f" memetic on the batch engine {batch:.0f} s",
+            flush=True,
+        )
+    started = time.perf_counter()
+    command = ["optimise", "sittard-like", "--out", str(out / "default"), "--overwrite"]
+    subprocess.run([sys.executable, "-m", "deap_mains", *command], check=True, capture_output=True)
+    seconds, result = time.perf_counter() - started, dm.load_result(out / "default")
+    print(
+        f"sittard-like with default settings: {result.cost:,.0f} after"
+        f" {result.runs['evaluations'].item():,} evaluations; {seconds:.0f} s in all",
+        flush=True,
+    )
 
 
 def curve(result: dm.Result) -> list[tuple[float, float]]:
@@ -101,16 +129,17 @@ def fire(_load, _names: list[str], _out: Path) -> None:
     """The time of a search with 50 hydrants against that with the one base case."""
     many = dm.example("sittard-like-fire")
     one = dm.example("sittard-like-fire", cases=[])
-    for method, budget in (("memetic", 5000), ("paper", 30_000)):
+    budgets = {"memetic": 5000, "paper": 30_000}
+    for engine, (method, budget) in itertools.product(("wntr", "batch"), budgets.items()):
         alone, both = (
-            dm.optimise(problem, method=method, evaluations=budget) for problem in (one, many)
+            dm.optimise(problem, method=method, engine=engine, evaluations=budget)
+            for problem in (one, many)
         )
         seconds = [result.runs["seconds"].item() for result in (alone, both)]
         print(
-            f"{method}, {budget:,} evaluations: {seconds[0]:.1f} s for 1 case,"
-            f" {seconds[1]:.1f} s for"
-            f" {len(many.cases)}: {seconds[1] / seconds[0]:.1f} times; cost {both.cost:,.0f},"
-            f" feasible {both.feasible}",
+            f"{method} on {engine}, {budget:,} evaluations: {seconds[0]:.1f} s for 1 case,"
+            f" {seconds[1]:.1f} s for {len(many.cases)}: {seconds[1] / seconds[0]:.1f} times;"
+            f" cost {both.cost:,.0f}, feasible {both.feasible}",
             flush=True,
         )
 
@@ -134,7 +163,7 @@ def scale(load, _names: list[str], out: Path) -> None:
 
 def main() -> None:
     """Run the parts asked for, one at a time."""
-    parts = {part.__name__: part for part in (costs, race, others, fire, scale)}
+    parts = {part.__name__: part for part in (costs, speed, race, others, fire, scale)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="a sub-folder for each problem")
     parser.add_argument("--out", type=Path, required=True)
