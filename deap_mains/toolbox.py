@@ -5,6 +5,7 @@ import copy
 import random
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,7 @@ class _MutateInTurn:
         self._toolbox = toolbox
         self._proximity, self._flatiron = toolbox.mutate_proximity, toolbox.mutate_flatiron
         creep, iron = self._proximity.keywords, self._flatiron.keywords
+        self._fused_settings = _settings(self._proximity, self._flatiron)
         self._fused_arguments = (
             creep["low"], creep["up"], (creep["indpb"], creep["n"]),
             iron["neighbours"], (iron["indpb"], FLATIRON_RULES.index(iron["rule"])),
@@ -118,6 +120,7 @@ class _MutateInTurn:
             proximity is self._proximity
             and flatiron is self._flatiron
             and type(individual) is Individual
+            and all(map(is_, _settings(proximity, flatiron), self._fused_settings))
         ):
             creep_and_iron(individual, *self._fused_arguments)
             return (individual,)
@@ -125,6 +128,10 @@ class _MutateInTurn:
             if not _is_switched_off(mutate):
                 (individual,) = mutate(individual)
         return (individual,)
+
+
+def _settings(proximity: Any, flatiron: Any) -> tuple[Any, ...]:
+    return *proximity.keywords.values(), *flatiron.keywords.values()
 
 
 def _is_switched_off(mutate: Any) -> bool:

@@ -76,6 +76,13 @@ def test_mutate_is_the_three_mutators_in_turn(village, config):
     assert list(fused) == stepwise
 
 
+def test_a_rate_changed_in_place_reaches_mutate(village):
+    toolbox = dm.build_toolbox(village)
+    toolbox.mutate_proximity.keywords["indpb"] = toolbox.mutate_flatiron.keywords["indpb"] = 0
+    individual = toolbox.individual()
+    assert toolbox.mutate(toolbox.clone(individual)) == (individual,)
+
+
 @pytest.mark.parametrize(
     "entry",
     [

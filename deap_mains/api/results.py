@@ -15,9 +15,9 @@ from ..problem.model import Problem
 from ..report.page import versions
 from ..report.tables import to_csv, to_html
 from ..report.verdict import findings, headline
+from ..search.front import Front
 from ..search.job import Data
 from ..search.result import JudgedDesign, best_run
-from ..search.tradeoff import Front
 from ..study.statistics import StudyRuns
 
 FORMAT_VERSION = 1

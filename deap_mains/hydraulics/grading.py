@@ -11,11 +11,14 @@ from ..problem.cases import Case
 from ..problem.limits import Bounds
 from .sizing import Sizing, option_of
 
+Score = tuple[float, float]  # Violation and cost.
+
 # Violations fall in three bands, so that any solved design beats any that fails to solve, and
 # that beats any that cuts off a demand.
 UNSOLVED = 1e15
 CUT_OFF = 1e16
 _BITS = 62
+_SINGLE_ROUNDING = 2.0**-22  # Relative; a few roundings to float32.
 NO_FLOW = 1e-12  # m³/s. A closed pipe holds back a head, but that is no head loss.
 
 
@@ -34,7 +37,7 @@ def build_thresholds(network: Network, bounds: Bounds, cautious: bool) -> Thresh
     elevations = network.elevations[: network.junction_count]
     limited = network.is_pipe.copy()
     limited[[network.link_index[pipe] for pipe in bounds.exempt_pipes]] = False
-    rounding = 2.0**-22 if cautious else 0.0
+    rounding = _SINGLE_ROUNDING * cautious
     lowest, highest = np.array(bounds.min_pressures), np.array(bounds.max_pressures)
     min_heads = elevations + lowest + rounding * (np.abs(elevations) + lowest.clip(0))
     max_heads = elevations + highest * (1 - rounding) - rounding * np.abs(elevations)
@@ -56,7 +59,7 @@ def with_residual(
     if case.residual_pressure is None:
         min_heads[node] = max(min_heads[node], elevation)
     else:
-        rounding = 2.0**-22 * cautious * (abs(elevation) + case.residual_pressure)
+        rounding = _SINGLE_ROUNDING * cautious * (abs(elevation) + case.residual_pressure)
         min_heads[node] = elevation + case.residual_pressure + rounding
     return thresholds._replace(min_heads=min_heads)
 

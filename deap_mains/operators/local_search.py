@@ -1,6 +1,5 @@
 """A mutation that anneals a design on a linear model, which true solves keep honest."""
 
-import array
 import copy
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -9,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Genes
+from ..hydraulics.grading import Score
 from ..hydraulics.linear_model import FEW_CASES, CaseModel, CaseModels
 from ..hydraulics.sizing import as_designs
 from .local_model import LocalModel
-from .mutation import Mutable
 from .proposals import LAST_TEMPERATURE, Proposer
+from .sequences import Mutable, assign
 
-Score = tuple[float, float]
 Solved = dict[int, CaseModel | None]
 
 _LANDING_SHARE = 0.15
@@ -208,9 +207,3 @@ class Annealing:
         for (case, _), design in zip(state["models"], checked[1:], strict=True):
             if (model := self._cases.solve(design, case)[1]) is not None:
                 self._cases.keep(case, model)
-
-
-def assign(individual: Any, genes: Any) -> None:
-    """Overwrite the genes of an individual of any sequence type."""
-    is_array = isinstance(individual, array.array)
-    individual[:] = array.array(individual.typecode, genes) if is_array else genes

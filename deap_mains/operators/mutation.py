@@ -1,8 +1,8 @@
 """The mutators of van Laarhoven, Vertommen and van Thienen (2018), Table 1 and section 3.1."""
 
 import random
-from collections.abc import Callable, MutableSequence, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from ..errors import require_choice
 from .configurations import FLATIRON_RULES
 from .neighbours import FIRST, GENE, ONE_ON_EACH_SIDE, SECOND, NeighbourTable, table_from_lists
 from .random_bits import happens, pick, random_bits
-
-Mutable = TypeVar("Mutable", bound=MutableSequence[Any])
+from .sequences import Mutable
 
 _SHRINK, _SAME, _MIN, _MAX = range(4)
 _INT16, _INT64 = np.dtype(np.int16), np.dtype(np.int64)

@@ -7,8 +7,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from ..errors import require_choice
+from ..search.front import Front
 from ..search.result import JudgedDesign
-from ..search.tradeoff import Front
 from .axes import BLUE, prepared
 from .map_style import GREY, INK, Drawing, draw, thinning
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..problem.model import Problem
+from ..search.front import Front
 from ..search.result import JudgedDesign
-from ..search.tradeoff import Front
 from ..study.statistics import StudyRuns
 from .axes import rendered
 from .design_plots import plot_convergence, plot_diameters, plot_front

@@ -1,23 +1,19 @@
-"""One run of the search for cost against resilience, and the front that runs give together."""
+"""One run of the search for cost against resilience."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from deap import base
 
 from ..hydraulics.assessment import Assessment
 from ..hydraulics.engine import Engine
 from ..operators.configurations import Configuration
 from ..operators.runs import mutRun
-from ..problem.model import Problem
 from ..toolbox import Individual, engine_of
 from .job import Data, Job, Listener, Pulse, seeded
 from .least_cost import LeastCostJob
-from .nsga2 import POPULATION_SIZE, FrontSearch, Objectives, pareto_rows, thinned
+from .nsga2 import POPULATION_SIZE, FrontSearch, Objectives, thinned
 
 MOST_POINTS = 300
 _SEEDING_SHARE = 0.15
@@ -129,21 +125,3 @@ def _restore(search: FrontSearch, state: Data) -> None:
     for genes, values in state["population"]:
         search.population.append(Individual(genes))
         search.population[-1].fitness = Objectives(values)
-
-
-class Front:
-    """The confirmed designs that no other beats in both cost and resilience, cheapest first."""
-
-    def __init__(self, problem: Problem, settings: Data, records: Sequence[Data]) -> None:
-        self.problem, self.settings, self._records = problem, settings, list(records)
-        found = [point for run in records for point in run["points"]]
-        rows = pareto_rows(np.array([point[:2] for point in found]).reshape(-1, 2))
-        self._points = [found[row] for row in rows]
-        self.interrupted = any(run["interrupted"] for run in records)
-        self.failures: list[str] = []
-
-    @cached_property
-    def front(self) -> pd.DataFrame:
-        """The cost and resilience of each point, numbered from 0."""
-        table = pd.DataFrame([point[:2] for point in self._points], columns=["cost", "resilience"])
-        return table.rename_axis("point")

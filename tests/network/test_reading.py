@@ -1,8 +1,10 @@
 import importlib.util
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-from support import TOWN, town, with_sections, write
+from support import TOWN, WNTR_NETWORKS, town, with_sections, write
 
 import deap_mains as dm
 from deap_mains.network import normalise
@@ -104,3 +106,21 @@ def test_a_network_that_wntr_refuses_still_becomes_a_wntr_model():
     assert model.get_link("6").check_valve
     assert model.get_link("6").diameter == pytest.approx(0.2)
     assert tuple(model.get_node("E").coordinates) == (4, 0)
+
+
+# In a process of its own, since this library has the same name as WNTR's.
+SAVE_WITH_EPYT = """
+from epyt import epanet
+network = epanet("town.inp", display_msg=False)
+assert network.getVersion() >= 20300
+network.saveInputFile("saved.inp")
+"""
+
+
+@pytest.mark.parametrize("name", ["town", "Net3"])
+def test_a_network_saved_by_epanet_2_3_gives_the_same_pressures(name, tmp_path):
+    write(tmp_path, TOWN if name == "town" else (WNTR_NETWORKS / "Net3.inp").read_bytes())
+    subprocess.run([sys.executable, "-c", SAVE_WITH_EPYT], check=True, timeout=120)
+    assert "[LEAKAGE]" in (tmp_path / "saved.inp").read_text()
+    before, after = (dm.check(dm.Problem.from_inp(f)).nodes for f in ("town.inp", "saved.inp"))
+    assert after.iloc[:, 1].tolist() == pytest.approx(before.iloc[:, 1].tolist())

@@ -8,13 +8,24 @@ import pytest
 from deap import algorithms, tools
 from hypothesis import given
 from hypothesis import strategies as st
-from support import INCHES, TWO_LOOP_BEST, WNTR_NETWORKS, pressures, simulate, town, with_sections
+from support import (
+    INCHES,
+    TWO_LOOP_BEST,
+    WNTR_NETWORKS,
+    pressures,
+    random_designs,
+    simulate,
+    town,
+    with_sections,
+)
 
 import deap_mains as dm
 from deap_mains.hydraulics.epanet_solver import EpanetSolver
 from deap_mains.operators.configurations import MEMETIC, TABLE_2, configuration
 from deap_mains.search.least_cost import LeastCostJob
+from deap_mains.search.screening import Screen
 from deap_mains.search.tradeoff import TradeoffJob
+from deap_mains.toolbox import engine_of
 
 FIRES = [dm.LoadCase("fire", hydrants="*", fire_flow="12L/s", residual_pressure=20)]
 BURSTS = [dm.LoadCase("burst", outages="looped")]
@@ -153,6 +164,25 @@ def test_many_cases_take_few_solves_and_all_are_met(hanoi, solves, method):
         model = result.to_wntr()
         model.get_node(node).add_demand(300 / 3600, None)
         assert simulate(model).node["pressure"][model.junction_name_list].min(axis=None) >= 28
+
+
+@pytest.mark.parametrize("most_models", [64, 2])
+def test_a_screen_may_flatter_a_design_but_never_the_best(most_models, monkeypatch):
+    monkeypatch.setattr("deap_mains.hydraulics.linear_model._MOST_CASES", most_models)
+    problem = town(catalogue=[0, 50, 80, 100, 125, 150, 200], cases=FIRES + BURSTS)
+    toolbox = dm.build_toolbox(problem)
+    screen, scored = Screen(engine_of(toolbox.evaluate)), []
+    for seed in range(40):
+        designs = random_designs(problem, 25, seed).tolist()
+        scored += zip(screen.scores(designs), designs, strict=True)
+        score, design = min(scored)
+        assert score == pytest.approx(toolbox.evaluate(design))
+    assert score[0] == 0
+
+
+def test_the_papers_method_meets_fifty_hydrants():
+    brief = dm.example("sittard-like-fire")
+    assert dm.optimise(brief, method="paper", engine="batch", evaluations=20_000).feasible
 
 
 def test_by_default_it_stops_once_stalled_but_uses_an_explicit_budget(two_loop, monkeypatch):
