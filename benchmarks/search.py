@@ -152,7 +152,7 @@ def scale(load, _names: list[str], out: Path) -> None:
     result = dm.optimise(load("grid-10000"), time_limit=280, out=out / "grid-10000", overwrite=True)
     points = pd.Series(dict(curve(result)))
     by_time = ", ".join(
-        f"{points[: float(s)].min():,.0f} at {s} s" for s in (15, 60, 120, 180, 280)
+        f"{points[: float(s)].min():,.0f} at {s} s" for s in (15, 60, 120, 180, 240, 280)
     )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(

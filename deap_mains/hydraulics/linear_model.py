@@ -17,7 +17,8 @@ from .state import speeds_of
 FEW_CASES = 3  # Up to this many cases are all solved for every design.
 _MOST_CASES = 64
 _MOST_STEPS = 3
-_MOST_ROWS = 384
+_SHARED_ROWS = 384  # For all cases and times together, unless one of them alone needs more.
+_MOST_CELLS = 16_000_000  # Links times rows, at about 30 bytes each.
 _FEWEST_ROWS = 6
 _LINKS_PER_ROW = 7  # About as many as there are for each dead end. Rows come in vectors of 16.
 
@@ -59,7 +60,8 @@ class CaseModels:
         panels = sum(min(len(case.times), _MOST_STEPS) for case in engine.loadings[:_MOST_CASES])
         network = engine.network
         wanted = 16 * max(2, round(len(network.ends) / (16 * _LINKS_PER_ROW)))
-        self._rows_each = max(_FEWEST_ROWS, min(wanted, _MOST_ROWS // panels))
+        shared = max(_SHARED_ROWS, min(wanted, _MOST_CELLS // len(network.ends)))
+        self._rows_each = max(_FEWEST_ROWS, min(wanted, shared // panels))
         self._expected = np.empty(self._rows_each, dtype=np.float32)
         self._slacks = np.empty(2 * network.junction_count + len(network.ends))
         self._responses = np.empty((network.junction_count + 1, self._rows_each))
