@@ -52,7 +52,7 @@ class CaseModel(NamedTuple):
 
 
 class CaseModels:
-    """The models of the cases that bind most, from the stalest to the freshest."""
+    """The models of the cases that bind most."""
 
     def __init__(self, engine: Engine, frame: Frame) -> None:
         self.engine, self.frame = engine, frame
@@ -78,7 +78,7 @@ class CaseModels:
         return violations[0], CaseModel(design, [panel for panel, _ in built], margin, heads[0, 0])
 
     def keep(self, case: int, model: CaseModel) -> None:
-        """Hold a model as the freshest, and drop the slackest if there are too many."""
+        """Hold a model, and drop the slackest if there are too many."""
         self.models.pop(case, None)
         self.models[case] = model
         if len(self.models) > _MOST_CASES:

@@ -19,7 +19,9 @@ Solved = dict[int, CaseModel | None]
 
 _LANDING_SHARE = 0.15
 _EXCUSED_ERROR = 3.0  # In spare heads for each unit of temperature.
-_TANK_TOLERANCE = 0.05  # In spare heads.
+_TANK_TOLERANCE = 0.25  # In spare heads.
+# With many cases, each is solved once in a cycle of rounds. Else the design would outrun them.
+_LONGEST_CYCLE, _FEWEST_CYCLES = 50, 8
 
 
 def mutLocalSearch(
@@ -126,13 +128,14 @@ class Annealing:
         return {case: model for case, (_, model) in enumerate(results)}
 
     def _solve_binding(self, design: Genes, is_landing: bool) -> Solved:
-        """Solve the riskiest case and the stalest; and the rest if this may be a new best."""
+        """Solve the riskiest case and those whose turn it is; and all if this may be a new best."""
         progress, cases = self.progress, self._cases
         margins = cases.margins(design)
         order = cases.riskiest_first(margins)
-        stalest = next((case for case in cases.models if case != order[0]), order[1])
-        order.insert(1, order.pop(order.index(stalest)))
-        progress.credit += 1
+        turn = max(1, round(len(order) / min(_LONGEST_CYCLE, self._rounds / _FEWEST_CYCLES)))
+        due = {order[0]} | {(progress.round * turn + n) % len(order) for n in range(turn)}
+        order.sort(key=lambda case: case not in due)
+        progress.credit += turn
         is_better = (0.0, self._engine.costs(design[None])[0]) < progress.to_beat
         is_promising = is_better and min(margins.values()) >= 0
         is_promising &= progress.credit > (-2 * len(order) if is_landing else 0)
@@ -140,7 +143,7 @@ class Annealing:
         solved: Solved = {}
         total = 0.0
         for case in order:
-            if len(solved) >= 2:
+            if case not in due:
                 if not (is_promising or is_last_chance):
                     return solved
                 progress.credit -= 1

@@ -20,6 +20,7 @@ from .tables import show, to_html
 from .verdict import findings, headline
 
 _JUDGE = "Each design here was written to its own file and solved again by WNTR's EPANET."
+_HOVER = "Hover over a pipe or node for its id and values."
 _FIGURE_TITLES = {
     "figure1-network": "The network, with the best design",
     "figure2-overview": "All configurations",
@@ -35,8 +36,7 @@ def design_page(result: JudgedDesign) -> str:
     tight_pipes = result.pipes.dropna(subset="share_of_limit").nlargest(10, "share_of_limit")
     cases = result.cases.sort_values(["feasible", margin]).drop(columns=["solved", "violation"])
     sections = {
-        "Diameters": diameter_map(drawing)
-        + note("Hover over a pipe or node for its id and values."),
+        "Diameters": f"{diameter_map(drawing)}<div class=screen>{note(_HOVER)}</div>",
         "Pressure margin": margin_map(drawing),
         "Bill of quantities": to_html(result.quantities, 200) * (not result.quantities.empty),
         "Changes from the input": _changes(result) if result.design is not None else "",
