@@ -37,7 +37,7 @@ def eaElitist(
         cxpb: The crossover rate.
         evaluations: The exact number of new individuals to score, or None for no limit.
         elitism: The share of the population that is carried over.
-        time_limit: Seconds after which no new generation starts.
+        time_limit: Seconds after which it stops, within a generation if need be.
         stats: A DEAP `Statistics`, compiled for each generation.
         halloffame: A DEAP `HallOfFame`, updated with each generation.
         callback: Is shown the progress after each generation, and stops it by returning True.
@@ -49,10 +49,9 @@ def eaElitist(
     size = len(population)
     offspring_count = max(1, size - round(elitism * size))
 
-    def score(new: list[Any], survivors: list[Any]) -> None:
-        evaluate_all(new, toolbox)
-        progress.evaluations += len(new)
-        population[:] = sorted(survivors + new, key=_BY_FITNESS, reverse=True)
+    def score(new: list[Any], ranked: list[Any]) -> None:
+        new = _evaluate_in_time(new, toolbox, progress, is_timed=time_limit is not None)
+        population[:] = sorted(ranked[: size - len(new)] + new, key=_BY_FITNESS, reverse=True)
         progress.offer(population[0], toolbox)
         record(logbook, progress, population, len(new), stats, halloffame)
         progress.should_stop()
@@ -65,8 +64,23 @@ def eaElitist(
         score(unscored[: progress.affordable(size)], scored)
     while not progress.stopped:
         count = progress.affordable(offspring_count)
-        score(breed(toolbox.select(population, count), toolbox, cxpb), population[: size - count])
+        score(breed(toolbox.select(population, count), toolbox, cxpb), population)
     return population, logbook
+
+
+def _evaluate_in_time(
+    individuals: list[Any], toolbox: base.Toolbox, progress: Progress, is_timed: bool
+) -> list[Any]:
+    """Score individuals until the time is up, and return those scored."""
+    done = 0
+    while done < len(individuals) and not (done and progress.is_late()):
+        count = len(individuals) - done
+        if is_timed:  # One solve may take seconds, so start small, to learn the pace.
+            count = progress.in_time(min(count, progress.evaluations + 1))
+        evaluate_all(individuals[done : done + count], toolbox)
+        progress.evaluations += count
+        done += count
+    return individuals[:done]
 
 
 def breed(parents: list[Any], toolbox: base.Toolbox, cxpb: float) -> list[Any]:

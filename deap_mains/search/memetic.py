@@ -136,7 +136,7 @@ class _MemeticSearch:
             child, _ = toolbox.mate_region(*map(toolbox.clone, parents))
             ranges, rounds = _CHILD, max(_FEWEST_ROUNDS, min(usual // 4, founder_rounds // 2))
         temperature, weight = (low * (high / low) ** random.random() for low, high in ranges)
-        rounds = self._progress.affordable(int(rounds))
+        rounds = self._progress.in_time(self._progress.affordable(int(rounds)))
         return child, {"rounds": rounds, "temperature": temperature, "weight": weight}
 
     def _place(self, child: Any) -> None:

@@ -34,12 +34,26 @@ class Progress:
         self.stopped = False
         self.describe: Callable[[], dict[str, Any]] = dict  # The algorithm's own state.
         self._budget = math.inf if budget is None else budget
-        self._deadline = search_clock() + (math.inf if time_limit is None else time_limit)
+        self._started, self._evaluations_at_start = search_clock(), 0
+        self._deadline = self._started + (math.inf if time_limit is None else time_limit)
         self._callback = callback
 
     def affordable(self, wanted: int) -> int:
         """How many of `wanted` evaluations the budget still allows."""
         return int(min(wanted, self._budget - self.evaluations))
+
+    def in_time(self, wanted: int) -> int:
+        """How many of `wanted` evaluations fit the time left, at the pace so far; at least one."""
+        now, done = search_clock(), self.evaluations - self._evaluations_at_start
+        if not done:
+            return wanted
+        return max(
+            1, int(min(wanted, (self._deadline - now) * done / (now - self._started + 1e-9)))
+        )
+
+    def is_late(self) -> bool:
+        """Whether the time limit has passed."""
+        return search_clock() >= self._deadline
 
     def offer(self, individual: Any, toolbox: base.Toolbox) -> None:
         """Keep a copy of an individual if it is the best so far."""
@@ -49,7 +63,7 @@ class Progress:
     def should_stop(self) -> bool:
         """Call the callback, and say whether it, the budget or the clock ends the search."""
         asked = self._callback is not None and self._callback(self)
-        spent = self.evaluations >= self._budget or search_clock() >= self._deadline
+        spent = self.evaluations >= self._budget or self.is_late()
         self.stopped = self.stopped or bool(asked) or spent
         return self.stopped
 
@@ -65,7 +79,7 @@ class Progress:
     def restore(self, state: dict[str, Any], toolbox: base.Toolbox) -> None:
         """Undo `state`."""
         model = self.population[0]
-        self.evaluations = state["evaluations"]
+        self.evaluations = self._evaluations_at_start = state["evaluations"]
         self.best = unpack(state["best"], model, toolbox)
         self.population[:] = [unpack(packed, model, toolbox) for packed in state["population"]]
         self.stopped = self.evaluations >= self._budget

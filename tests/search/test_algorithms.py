@@ -79,6 +79,18 @@ def test_a_callback_or_a_time_limit_stops_a_search(hanoi, algorithm):
     assert len(logbook) == 1
 
 
+@pytest.mark.parametrize("seconds", [7, 150])
+def test_a_time_limit_holds_within_a_generation_of_slow_solves(hanoi, seconds, monkeypatch):
+    toolbox, solved = dm.build_toolbox(hanoi), []
+    ours = toolbox.evaluate
+    toolbox.register("evaluate", lambda genes: solved.append(1) or ours(genes))
+    monkeypatch.setattr("deap_mains.search.progress.search_clock", lambda: len(solved))
+    population, logbook = dm.eaElitist(toolbox.population(n=100), toolbox, time_limit=seconds)
+    assert len(solved) == logbook[-1]["evaluations"] == seconds
+    assert len(population) == min(seconds, 100)
+    assert all(member.fitness.values == ours(member) for member in population)
+
+
 def test_table_2_by_name():
     assert len(TABLE_2) == 16
     assert configuration("npcfm2") == dm.Configuration("NPCFM2", 0.8, 0, 0.05, 0.8)
