@@ -20,6 +20,7 @@ Solved = dict[int, CaseModel | None]
 _LANDING_SHARE = 0.15
 _EXCUSED_ERROR = 3.0  # In spare heads for each unit of temperature.
 _TANK_TOLERANCE = 0.25  # In spare heads.
+_MOST_LIFT = 150.0  # m. A thin pipe after an inflow or a constant-power pump gives any head.
 # With many cases, each is solved once in a cycle of rounds. Else the design would outrun them.
 _LONGEST_CYCLE, _FEWEST_CYCLES = 50, 8
 
@@ -110,7 +111,8 @@ class Annealing:
         else:
             solved = self._solve_binding(design, is_landing)
         if self._must_undo(solved, previous, is_landing):
-            proposer.scale_trust(0.5)
+            # On some networks EPANET fails to balance now and then, however small the change.
+            proposer.scale_trust(0.85 if None in solved.values() else 0.5)
             proposer.blame(design, previous)
             return
         self._design, margin = design, 0.0
@@ -187,7 +189,9 @@ class Annealing:
     def _spare_head(self, case: int, model: CaseModel) -> float:
         needed = self._engine.loadings[case].thresholds.min_heads
         needed = needed[np.isfinite(needed)] if np.isfinite(needed).any() else model.heads
-        return max(1.0, float(model.heads.max() - np.median(needed)))
+        typical, sources = np.median(needed), model.heads[self._engine.network.junction_count :]
+        top = min(model.heads.max(), max(sources.max(), typical + _MOST_LIFT))
+        return max(1.0, float(top - typical))
 
     def state(self) -> dict[str, Any]:
         """Plain data from which `restore` carries on exactly."""
