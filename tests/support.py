@@ -1,5 +1,6 @@
 """Networks, oracles and small helpers that the tests share."""
 
+import importlib.util
 import random
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import deap_mains as dm
 ROOT = Path(__file__).parents[1]
 EXAMPLES = Path(dm.__file__).parent / "examples"
 WNTR_NETWORKS = Path(wntr.__file__).parent / "library" / "networks"
+EPYT_NETWORKS = Path(importlib.util.find_spec("epyt").origin).parent / "networks"
 PRICES = {50: 10, 80: 16, 100: 22, 150: 36, 200: 55, 300: 100}
 INCHES = {"diameter_in": [4, 6, 8, 10, 12, 16, 20, 24, 30, 36]}
 # The cheapest design of two-loop, at 419,000.

@@ -10,7 +10,16 @@ from .elimination import plan_elimination
 from .engine import Engine
 from .grading import UNSOLVED
 from .headloss import build_laws
-from .linear_kernel import LINK_VALUES, USAGE_HEAD, Frame, Panel, linearise, predict, predict_each
+from .linear_kernel import (
+    LINK_VALUES,
+    LOSS,
+    USAGE_HEAD,
+    Frame,
+    Panel,
+    linearise,
+    predict,
+    predict_each,
+)
 from .loading import Loading
 from .state import speeds_of
 
@@ -49,6 +58,11 @@ class CaseModel(NamedTuple):
     panels: list[Panel]
     margin: float
     heads: Floats
+
+    @property
+    def losses(self) -> Floats:
+        """The size of each link's head loss in m, at the worst time."""
+        return np.abs(self.panels[0].links[:, LOSS])
 
 
 class CaseModels:

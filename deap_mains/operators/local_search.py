@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import Genes
+from ..compiled import Flags, Genes
 from ..hydraulics.grading import Score
 from ..hydraulics.linear_model import FEW_CASES, CaseModel, CaseModels
 from ..hydraulics.sizing import as_designs
@@ -19,7 +19,7 @@ Solved = dict[int, CaseModel | None]
 
 _LANDING_SHARE = 0.15
 _EXCUSED_ERROR = 3.0  # In spare heads for each unit of temperature.
-_TANK_TOLERANCE = 0.25  # In spare heads.
+_TANK_TOLERANCE, _CHOKING_LOSS = 0.25, 0.2  # In spare heads.
 _MOST_LIFT = 150.0  # m. A thin pipe after an inflow or a constant-power pump gives any head.
 # With many cases, each is solved once in a cycle of rounds. Else the design would outrun them.
 _LONGEST_CYCLE, _FEWEST_CYCLES = 50, 8
@@ -73,6 +73,7 @@ class _Progress:
     to_beat: Score = (1e300, 1e300)  # The engine's own score of the best.
     spare_head: float = 0.0  # m, from the highest head to a typical limit.
     credit: float = 0.0  # Solves saved up for checking every case.
+    retry: list[int] | None = None  # An undone design, less the steps that spoilt it.
 
 
 class Annealing:
@@ -103,7 +104,9 @@ class Annealing:
         cooled = progress.round / ((1 - _LANDING_SHARE) * self._rounds)
         heat = self._temperature * (LAST_TEMPERATURE / self._temperature) ** min(cooled, 1.0)
         is_landing, design = cooled > 1, previous.copy()
-        if progress.round > 1:
+        if progress.retry is not None:
+            design[:], progress.retry = progress.retry, None
+        elif progress.round > 1:
             design = proposer.propose(previous, heat, progress.spare_head, is_landing)
         self._model.reconnect(design, previous, surely=not self._cases.models)
         if len(self._engine.loadings) <= FEW_CASES or not self._cases.models:
@@ -111,9 +114,7 @@ class Annealing:
         else:
             solved = self._solve_binding(design, is_landing)
         if self._must_undo(solved, previous, is_landing):
-            # On some networks EPANET fails to balance now and then, however small the change.
-            proposer.scale_trust(0.85 if None in solved.values() else 0.5)
-            proposer.blame(design, previous)
+            self._undo(solved, design, previous)
             return
         self._design, margin = design, 0.0
         for case, model in solved.items():
@@ -185,6 +186,27 @@ class Annealing:
             if (new is None or new.margin < tolerated) and np.array_equal(old.design, previous):
                 return True
         return False
+
+    def _undo(self, solved: Solved, design: Genes, previous: Genes) -> None:
+        """Try again without the steps that choked a pipe or, if none stands out, with fewer."""
+        guilty = self._choked(solved) & (design < previous)
+        if 0 < 2 * guilty.sum() < (design != previous).sum():
+            self.progress.retry = np.where(guilty, previous, design).tolist()
+            self._proposer.blame(np.where(guilty, design, previous), previous)
+            return
+        # On some networks EPANET fails to balance now and then, however small the change.
+        self._proposer.scale_trust(0.85 if None in solved.values() else 0.5)
+        self._proposer.blame(design, previous)
+
+    def _choked(self, solved: Solved) -> Flags:
+        """The genes whose head loss has leapt, as when two pipes that share a flow both shrink."""
+        choked = np.zeros(len(self._design) + 1, dtype=np.bool_)  # The last is for fixed links.
+        for case, new in solved.items():
+            old = self._cases.models.get(case)
+            if new is not None and old is not None and new.margin < old.margin:
+                leapt = new.losses - old.losses > _CHOKING_LOSS * self.progress.spare_head
+                choked[self._engine.sizing.decision_of[leapt]] = True
+        return choked[:-1]
 
     def _spare_head(self, case: int, model: CaseModel) -> float:
         needed = self._engine.loadings[case].thresholds.min_heads

@@ -1,10 +1,8 @@
-import importlib.util
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-from support import TOWN, WNTR_NETWORKS, town, with_sections, write
+from support import EPYT_NETWORKS, TOWN, WNTR_NETWORKS, town, with_sections, write
 
 import deap_mains as dm
 from deap_mains.network import normalise
@@ -87,8 +85,7 @@ def test_files_and_networks_beyond_the_limits_are_refused(tmp_path, monkeypatch)
 
 
 def test_every_epyt_network_that_epanet_opens_can_be_checked():
-    folder = Path(importlib.util.find_spec("epyt").origin).parent / "networks"
-    refused, paths = [], sorted(folder.rglob("*.inp"))
+    refused, paths = [], sorted(EPYT_NETWORKS.rglob("*.inp"))
     for path in paths:
         try:
             problem = dm.Problem.from_inp(path)

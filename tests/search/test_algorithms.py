@@ -9,6 +9,7 @@ from deap import algorithms, tools
 from hypothesis import given
 from hypothesis import strategies as st
 from support import (
+    EPYT_NETWORKS,
     INCHES,
     TWO_LOOP_BEST,
     WNTR_NETWORKS,
@@ -220,6 +221,29 @@ def test_the_present_design_is_ignored_unless_asked_for(two_loop, method):
     options = {"method": method, "evaluations": 5}
     assert dm.optimise(problem, start="present", **options).cost == 419_000
     assert dm.optimise(problem, **options).design == dm.optimise(two_loop, **options).design
+
+
+@pytest.mark.parametrize(
+    ("name", "searches", "share"),
+    [
+        # It has inflows, and pipes side by side that choke a district if both shrink.
+        ("asce-tf-wdst/exnet-3.inp", (70, 130), 0.17),
+        # With large pipes, EPANET fails to balance about one design in three.
+        ("exeter-benchmarks/Richmond_standard.inp", (60,), 0.5),
+    ],
+)
+def test_local_search_makes_headway_on_awkward_real_networks(name, searches, share):
+    sizes = [25, 50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000]
+    problem = dm.Problem.from_inp(
+        EPYT_NETWORKS / name, sizes, min_pressure=0, demand_nodes_only=True
+    )
+    toolbox = dm.build_toolbox(problem)
+    design = [len(sizes) - 1] * len(problem.decisions)
+    _, dearest = toolbox.evaluate(design)
+    for rounds in searches:
+        toolbox.mutate_local(design, rounds=rounds)
+    result = dm.check(problem, design)
+    assert result.feasible and result.cost < share * dearest
 
 
 def test_local_search_is_an_operator_for_stock_algorithms(hanoi):
