@@ -30,6 +30,7 @@ from .results import (
     describe,
     digest,
     existing_files,
+    kind_name,
     refuse_inputs,
 )
 
@@ -136,7 +137,7 @@ class Campaign:
         # A study may ask for fewer runs than it has; a design would then lose its best.
         unchecked = ("runs", "configurations", "target_cost") if kind is Study else ()
         manifest = {
-            "kind": kind.KIND,
+            "kind": kind_name(kind),
             "name": self.problem.name,
             "problem": fingerprints(self.problem),
             "settings": {k: v for k, v in self.settings.items() if k not in unchecked},

@@ -26,10 +26,10 @@ Files = dict[str, bytes | str]
 
 
 class _Saved:
-    """Something that fills a folder. `FILES` match all the names that it may write."""
+    """Something that fills a folder. `_FILES` match all the names that it may write."""
 
-    KIND: str
-    FILES: tuple[str, ...] = (SUMMARY, PROBLEM, RECORDS, REPORT)
+    _KIND: str
+    _FILES: tuple[str, ...] = (SUMMARY, PROBLEM, RECORDS, REPORT)
     problem: Problem
     settings: Data
     interrupted: bool
@@ -44,7 +44,7 @@ class _Saved:
         files, summary, records = self._contents()
         files[PROBLEM] = json.dumps(storage.problem_to_data(self.problem))
         files[RECORDS] = json.dumps({"format_version": FORMAT_VERSION} | records)
-        summary = {"format_version": FORMAT_VERSION, "kind": self.KIND, **summary}
+        summary = {"format_version": FORMAT_VERSION, "kind": self._KIND, **summary}
         summary |= {"problem": self.problem.name, "interrupted": self.interrupted}
         summary |= {"failures": self.failures, "settings": self.settings, "versions": versions()}
         for stale in existing_files(type(self), folder):
@@ -58,9 +58,14 @@ class _Saved:
         raise NotImplementedError
 
 
+def kind_name(kind: type[_Saved]) -> str:
+    """What the stored files call this kind of result."""
+    return kind._KIND
+
+
 def existing_files(kind: type[_Saved], folder: Path) -> list[Path]:
     """The files in a folder that saving this kind of result would replace."""
-    return [path for pattern in kind.FILES for path in folder.glob(pattern)]
+    return [path for pattern in kind._FILES for path in folder.glob(pattern)]
 
 
 def refuse_inputs(problem: Problem, paths: list[Path]) -> None:
@@ -86,8 +91,8 @@ class Result(JudgedDesign, _Saved):
     the tables `pipes`, `nodes`, `cases`, `quantities`, `history` and `runs`.
     """
 
-    KIND = "design"
-    FILES = (*_Saved.FILES, "design.inp", "pipes.csv", "nodes.csv", "cases.csv", "history.csv")
+    _KIND = "design"
+    _FILES = (*_Saved._FILES, "design.inp", "pipes.csv", "nodes.csv", "cases.csv", "history.csv")
 
     def save_inp(self, path: FilePath, overwrite: bool = False) -> None:
         """Write just the design: the user's EPANET file with the sized pipes changed."""
@@ -129,8 +134,8 @@ class Result(JudgedDesign, _Saved):
 class Study(StudyRuns, _Saved):
     """The runs of several configurations, as the tables `table`, `comparisons` and `runs`."""
 
-    KIND = "study"
-    FILES = (*_Saved.FILES, "table.csv", "comparisons.csv", "runs.csv", "figure[1-4]-*.p[nd][gf]")
+    _KIND = "study"
+    _FILES = (*_Saved._FILES, "table.csv", "comparisons.csv", "runs.csv", "figure[1-4]-*.p[nd][gf]")
 
     @cached_property
     def best(self) -> Result:
@@ -166,8 +171,8 @@ class Study(StudyRuns, _Saved):
 class Tradeoff(Front, _Saved):
     """Feasible designs from cheap to resilient, listed in the table `front`."""
 
-    KIND = "tradeoff"
-    FILES = (*_Saved.FILES, "front.csv", "front.png")
+    _KIND = "tradeoff"
+    _FILES = (*_Saved._FILES, "front.csv", "front.png")
 
     def result(self, point: int) -> Result:
         """The design of one row of `front`."""
@@ -211,11 +216,11 @@ def load_result(folder: FilePath) -> Any:
     loaded: _Saved
     try:
         problem, settings = storage.problem_from_data(stored_problem), summary["settings"]
-        if summary["kind"] == Study.KIND:
+        if summary["kind"] == Study._KIND:
             configs = [Configuration(**c | {"toolbox": None}) for c in summary["configurations"]]
             runs = {(name, r["seed"]): r for name, own in records["runs"].items() for r in own}
             loaded = Study(problem, settings, configs, runs)
-        elif summary["kind"] == Tradeoff.KIND:
+        elif summary["kind"] == Tradeoff._KIND:
             loaded = Tradeoff(problem, settings, records["runs"])
         else:
             loaded = Result(problem, records["design"], settings, records["runs"])

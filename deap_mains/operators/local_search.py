@@ -32,6 +32,7 @@ def mutLocalSearch(
     rounds: int = 300,
     temperature: float = 0.4,
     weight: float = 16.0,
+    *,
     monitor: Callable[["Annealing"], bool | None] | None = None,
     resume: dict[str, Any] | None = None,
 ) -> tuple[Mutable]:
