@@ -362,7 +362,7 @@ def add_steps(
     frame: Frame,
     panel: Panel,
     design: Genes,
-    option_counts: Ints,
+    ladder: Genes,
     column: int,
     effects: Singles,
     scale: float,
@@ -370,6 +370,7 @@ def add_steps(
 ) -> None:
     """Add what one step down and one step up of each gene would do.
 
+    `ladder` is by decision, option and direction: the option that a step leads to, or -1.
     `effects` is by decision, direction and row, with this panel's rows from `column` on.
     `prices` is by decision and direction. It takes a charge, in multiples of `scale`, for breaking
     a limit that has no row.
@@ -377,8 +378,8 @@ def add_steps(
     for link, decision in enumerate(frame.decision_of):
         for up in range(2 if decision >= 0 else 0):
             old = design[decision]
-            new = old + 2 * up - 1
-            if 0 <= new < option_counts[decision]:
+            new = ladder[decision, old, up]
+            if new >= 0:
                 slacks = effects[decision, up, column:]
                 excess = _add_change(frame, panel, link, old, new, slacks)
                 prices[decision, up] += 10 * scale * np.sqrt(excess) if excess > 0 else 0.0

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..compiled import Floats, Genes, Ints, Singles, inlined, kernel, summing_helper
 from ..hydraulics.fast_math import log
-from ..hydraulics.sizing import Sizing
 from .random_bits import random_bits
 
 
@@ -27,16 +26,18 @@ class Partners(NamedTuple):
 
 
 @kernel
-def price_steps(sizing: Sizing, design: Genes, blame: Floats, prices: Floats) -> float:
+def price_steps(
+    costs: Floats, ladder: Genes, design: Genes, blame: Floats, prices: Floats
+) -> float:
     """Fill in the cost of each step, raised by its `blame`. Return the mean size of those costs."""
     total = 0.0
     for decision, gene in enumerate(design):
         sizes, count = 0.0, 0
         for up in range(2):
-            other = gene + 2 * up - 1
+            other = ladder[decision, gene, up]
             prices[decision, up] = np.inf
-            if 0 <= other < sizing.option_counts[decision]:
-                prices[decision, up] = sizing.costs[decision, other] - sizing.costs[decision, gene]
+            if other >= 0:
+                prices[decision, up] = costs[decision, other] - costs[decision, gene]
                 sizes, count = sizes + abs(prices[decision, up]), count + 1
         total += sizes / max(count, 1)
     scale = total / len(design) if total > 0 else 1.0
@@ -47,6 +48,14 @@ def price_steps(sizing: Sizing, design: Genes, blame: Floats, prices: Floats) ->
                     2 * blame[decision, up] * (scale + abs(prices[decision, up]))
                 )
     return scale
+
+
+@kernel
+def take_steps(ladder: Genes, steps: Genes, design: Genes) -> None:
+    """Move each gene down, up or not at all, for a step of -1, 1 or 0."""
+    for decision, step in enumerate(steps):
+        if step:
+            design[decision] = ladder[decision, design[decision], (step + 1) // 2]
 
 
 @kernel

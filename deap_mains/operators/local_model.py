@@ -1,7 +1,8 @@
 """What every local search on one problem shares."""
 
 import random
-from functools import cached_property
+from bisect import bisect_left, bisect_right
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,23 @@ def refuse_own_functions(problem: Problem) -> None:
         )
 
 
+@lru_cache(maxsize=64)
+def _steps(costs: tuple[float, ...]) -> list[tuple[int, int]]:
+    """The step down and up from each option, given their costs.
+
+    A step passes over any option that a larger one undercuts. Such a one would be a wall between
+    the search and the cheaper options below it, such as keeping an existing main.
+    """
+    rungs = [n for n, cost in enumerate(costs) if cost <= min(costs[n:])]
+    steps = []
+    for gene in range(len(costs)):
+        below, above = bisect_left(rungs, gene), bisect_right(rungs, gene)
+        steps.append(
+            (rungs[below - 1] if below else gene - 1, rungs[above] if above < len(rungs) else -1)
+        )
+    return steps
+
+
 class LocalModel:
     """An engine, and the tables that the local search needs, each built on first use."""
 
@@ -46,6 +64,16 @@ class LocalModel:
     def adjacent(self) -> list[list[int]]:
         """The genes next to each gene."""
         return adjacent_decisions(self.engine.problem)
+
+    @cached_property
+    def ladder(self) -> Genes:
+        """By decision, option and direction: where a step down or up leads, or -1."""
+        decisions = self.engine.problem.decisions
+        ladder = np.full((*self.engine.sizing.costs.shape, 2), -1, dtype=np.int16)
+        for steps, decision in zip(ladder, decisions, strict=True):
+            costs = tuple(option.unit_cost for option in decision.options)
+            steps[: len(costs)] = _steps(costs)
+        return ladder
 
     @cached_property
     def partners(self) -> Partners:

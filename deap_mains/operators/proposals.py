@@ -9,7 +9,7 @@ import numpy as np
 from ..compiled import Floats, Genes
 from ..hydraulics.linear_kernel import add_steps, predict
 from ..hydraulics.linear_model import CaseModels
-from .annealing_kernel import Moves, adapt_weights, anneal, price_steps
+from .annealing_kernel import Moves, adapt_weights, anneal, price_steps, take_steps
 from .local_model import LocalModel
 
 LAST_TEMPERATURE = 0.01  # Temperatures are in mean costs of a step of one size.
@@ -38,12 +38,12 @@ class Proposer:
         self.expected_margin = 0.0
 
     def propose(self, design: Genes, heat: float, spare_head: float, is_landing: bool) -> Genes:
-        """A design within one size of `design` in each gene."""
+        """A design within one step of `design` in each gene."""
         if not self._cases.models:  # Nothing solves here, so there is no model to follow.
             drift = [random.choice((-1, 0, 1, 1)) for _ in design]
             return np.clip(design + drift, 0, self._sizing.option_counts - 1).astype(np.int16)
         prices = np.empty((len(design), 2))
-        scale = price_steps(self._sizing, design, self._blame, prices)
+        scale = price_steps(self._sizing.costs, self._model.ladder, design, self._blame, prices)
         moves = self._moves(design, prices, scale, scale * self._weight / spare_head, is_landing)
         if is_landing:
             _make_cautious(moves, scale, spare_head)
@@ -58,7 +58,9 @@ class Proposer:
             steps,
         )
         self.expected_margin = float(moves.slacks.min())
-        return design + steps
+        proposal = design.copy()
+        take_steps(self._model.ladder, steps, proposal)
+        return proposal
 
     def scale_trust(self, factor: float) -> None:
         """Let the next rounds change more genes, or fewer."""
@@ -73,7 +75,7 @@ class Proposer:
         self, design: Genes, prices: Floats, scale: float, unit: float, is_landing: bool
     ) -> Moves:
         """Stack the rows of every panel, and weigh them in multiples of `unit`."""
-        frame, counts = self._cases.frame, self._sizing.option_counts
+        frame, ladder = self._cases.frame, self._model.ladder
         panels = [(c, panel) for c, model in self._cases.models.items() for panel in model.panels]
         width = -(-sum(len(panel.keys) for _, panel in panels) // _VECTOR) * _VECTOR
         if self._effects.shape[2] != width:
@@ -89,7 +91,7 @@ class Proposer:
             predict(frame, panel, design, slacks[rows])
             learnt = self._learnt_weights(case)
             adapt_weights(panel.keys, slacks[rows], growth, decay, unit, learnt, weights[rows])
-            add_steps(frame, panel, design, counts, column, self._effects, scale, prices)
+            add_steps(frame, panel, design, ladder, column, self._effects, scale, prices)
             column = rows.stop
         return Moves(prices, self._effects, slacks, weights)
 

@@ -1,5 +1,6 @@
 """Decisions: pipes, and the ordered options that a gene chooses from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
@@ -85,11 +86,15 @@ def _options(
 
     def capacity(option: Option) -> float:
         new = (option.diameter / old_diameter) ** _CAPACITY_EXPONENT
-        if network.formula == en.HAZEN_WILLIAMS and option.roughness:
-            new *= option.roughness / old_roughness
+        new *= smoothness(option.roughness or old_roughness) / smoothness(old_roughness)
         return round(new + (option.action != "replace"), 9)
 
-    return tuple(sorted(options, key=capacity))
+    def smoothness(roughness: float) -> float:
+        if network.formula == en.DARCY_WEISBACH:  # Swamee and Jain, at a Reynolds number of 10⁵.
+            return abs(math.log10(roughness / (3.7 * old_diameter) + 1.8e-4))
+        return roughness if network.formula == en.HAZEN_WILLIAMS else 1 / roughness
+
+    return tuple(sorted(options, key=lambda option: (capacity(option), -option.unit_cost)))
 
 
 def name_twins(decisions: Sequence[Decision], network: Network) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """One least-cost run, from its seed to a design that EPANET has confirmed."""
 
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 from deap import base
@@ -30,10 +31,15 @@ class LeastCostJob(Job):
             return _Run(self, checkpoint, listener).finish()
 
 
-def largest_designs(problem: Problem, toolbox: base.Toolbox) -> list[Any]:
-    """The memetic search's first population: the largest size everywhere."""
-    genes = [len(decision.options) - 1 for decision in problem.decisions]
-    return [unpack((genes, ()), member, toolbox) for member in toolbox.population(n=MEMBERS)]
+def _founders(problem: Problem, toolbox: base.Toolbox) -> list[Any]:
+    """The memetic search starts from the largest sizes. Every other member keeps existing mains."""
+    largest = [len(decision.options) - 1 for decision in problem.decisions]
+    kept = [
+        next((n for n, option in enumerate(decision.options) if option.action == "keep"), top)
+        for decision, top in zip(problem.decisions, largest, strict=True)
+    ]
+    starts = zip(cycle((kept, largest)), toolbox.population(n=MEMBERS))
+    return [unpack((genes, ()), member, toolbox) for genes, member in starts]
 
 
 class _Run:
@@ -62,7 +68,7 @@ class _Run:
         if job.config.method == "paper":
             population = toolbox.population(n=POPULATION_SIZE)
         else:
-            population = largest_designs(job.problem, toolbox)
+            population = _founders(job.problem, toolbox)
         if job.start is not None:
             population[0] = unpack((job.start, ()), population[0], toolbox)
         return population

@@ -109,6 +109,18 @@ def test_a_problem_from_a_wntr_model_gives_one_back():
 
 
 @pytest.mark.parametrize(
+    ("formula", "column", "old", "new"),
+    [("H-W", "C", 90, 140), ("D-W", "mm", 3, 0.05), ("C-M", "n", 0.016, 0.01)],
+)
+def test_options_run_from_least_to_most_capacity(formula, column, old, new):
+    text = TOWN.replace(" 120 ", f" {old} ").replace("LPS", f"LPS\nHeadloss {formula}")
+    sizes = {"diameter_mm": [50, 70, 78, 100], f"roughness_{column}": [new] * 4}
+    problem = town(text, sizes, pipes=dm.PipeSet("6", action="replace_or_parallel"))
+    heads = [dm.check(problem, [gene]).nodes["pressure_head_m"]["E"] for gene in range(9)]
+    assert heads == sorted(heads)
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"min_pressure": 45.5}, r"more head is needed at E \(by 0.50 m\)\."),

@@ -246,6 +246,28 @@ def test_local_search_makes_headway_on_awkward_real_networks(name, searches, sha
     assert result.feasible and result.cost < share * dearest
 
 
+def test_a_size_that_a_larger_one_undercuts_is_no_wall():
+    prices = {50: 10, 80: 16, 100: 900, 125: 900, 150: 36, 200: 55, 300: 100}
+    toolbox = dm.build_toolbox(town(catalogue=prices), engine="batch")
+    designs = list(itertools.product([0, 1, 4, 5, 6], repeat=6))
+    (design,) = toolbox.mutate_local([6] * 6, rounds=60, temperature=0.1)
+    assert toolbox.evaluate(design) == min(toolbox.map(toolbox.evaluate, designs))
+
+
+def test_reinforcing_a_large_network_touches_few_mains():
+    problem = dm.Problem.from_inp(
+        WNTR_NETWORKS / "ky4.inp",
+        {"diameter_in": [4, 6, 8, 12, 16], "unit_cost_per_ft": [20, 30, 42, 70, 105]},
+        pipes=dm.PipeSet(action="replace_or_parallel"),
+        cases=[dm.LoadCase("growth", demand_multiplier=4)],
+        min_pressure="40psi",
+        demand_nodes_only=True,
+    )
+    result = dm.optimise(problem, evaluations=200)
+    assert result.feasible and not dm.check(problem).feasible
+    assert result.pipes["action"].isin(("replace", "parallel")).sum() < 15
+
+
 def test_local_search_is_an_operator_for_stock_algorithms(hanoi):
     toolbox = dm.build_toolbox(hanoi)
     toolbox.register("mate", toolbox.mate_region)
