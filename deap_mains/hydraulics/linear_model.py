@@ -24,7 +24,7 @@ from .loading import Loading
 from .state import speeds_of
 
 FEW_CASES = 3  # Up to this many cases are all solved for every design.
-_MOST_CASES = 64
+MOST_CASES = 64
 _MOST_STEPS = 3
 _SHARED_ROWS = 384  # For all cases and times together, unless one of them alone needs more.
 _MOST_CELLS = 16_000_000  # Links times rows, at about 30 bytes each.
@@ -71,7 +71,7 @@ class CaseModels:
     def __init__(self, engine: Engine, frame: Frame) -> None:
         self.engine, self.frame = engine, frame
         self.models: dict[int, CaseModel] = {}
-        panels = sum(min(len(case.times), _MOST_STEPS) for case in engine.loadings[:_MOST_CASES])
+        panels = sum(min(len(case.times), _MOST_STEPS) for case in engine.loadings[:MOST_CASES])
         network = engine.network
         wanted = 16 * max(2, round(len(network.ends) / (16 * _LINKS_PER_ROW)))
         shared = max(_SHARED_ROWS, min(wanted, _MOST_CELLS // len(network.ends)))
@@ -95,7 +95,7 @@ class CaseModels:
         """Hold a model, and drop the slackest if there are too many."""
         self.models.pop(case, None)
         self.models[case] = model
-        if len(self.models) > _MOST_CASES:
+        if len(self.models) > MOST_CASES:
             del self.models[max((held.margin, other) for other, held in self.models.items())[1]]
 
     def margins(self, design: Genes) -> dict[int, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compiled import Flags, Genes
 from ..hydraulics.grading import Score
-from ..hydraulics.linear_model import FEW_CASES, CaseModel, CaseModels
+from ..hydraulics.linear_model import FEW_CASES, MOST_CASES, CaseModel, CaseModels
 from ..hydraulics.sizing import as_designs
 from .local_model import LocalModel
 from .proposals import LAST_TEMPERATURE, Proposer
@@ -127,9 +127,20 @@ class Annealing:
         proposer.scale_trust(0.7 if margin < min(proposer.expected_margin, 0) - excused else 1.1)
 
     def _solve_all(self, design: Genes) -> Solved:
-        results = [self._cases.solve(design, case) for case in range(len(self._engine.loadings))]
-        self._score(design, sum(violation for violation, _ in results))
-        return {case: model for case, (_, model) in enumerate(results)}
+        solved: Solved = {}
+        cases = range(len(self._engine.loadings))
+        self._score(design, sum(self._solve(design, case, solved) for case in cases))
+        return solved
+
+    def _solve(self, design: Genes, case: int, solved: Solved) -> float:
+        """Add one case's model to `solved`, and return its violation."""
+        violation, solved[case] = self._cases.solve(design, case)
+        if len(solved) > 2 * MOST_CASES:  # Thousands of models would fill the memory.
+            held = self._cases.models
+            spare = [(m.margin, c) for c, m in solved.items() if m is not None and c not in held]
+            if len(spare) > MOST_CASES:
+                del solved[max(spare)[1]]
+        return violation
 
     def _solve_binding(self, design: Genes, is_landing: bool) -> Solved:
         """Solve the riskiest case and those whose turn it is; and all if this may be a new best."""
@@ -151,7 +162,7 @@ class Annealing:
                 if not (is_promising or is_last_chance):
                     return solved
                 progress.credit -= 1
-            violation, solved[case] = cases.solve(design, case)
+            violation = self._solve(design, case, solved)
             total += violation
             is_promising &= violation == 0
         self._score(design, total)

@@ -181,7 +181,7 @@ def test_many_cases_take_few_solves_and_all_are_met(hanoi, solves, method):
 
 @pytest.mark.parametrize("most_models", [64, 2])
 def test_a_screen_may_flatter_a_design_but_never_the_best(most_models, monkeypatch):
-    monkeypatch.setattr("deap_mains.hydraulics.linear_model._MOST_CASES", most_models)
+    monkeypatch.setattr("deap_mains.hydraulics.linear_model.MOST_CASES", most_models)
     problem = town(catalogue=[0, 50, 80, 100, 125, 150, 200], cases=FIRES + BURSTS)
     toolbox = dm.build_toolbox(problem)
     screen, scored = Screen(engine_of(toolbox.evaluate)), []
