@@ -242,9 +242,9 @@ class Annealing:
         self.progress = _Progress(**state["progress"] | scores)
         self._proposer.restore(state["learnt"])
         designs = [state["design"], *(design for _, design in state["models"])]
-        checked = as_designs(designs, self._engine.sizing)
-        self._engine.costs(checked)
+        checked = as_designs([*designs, self.progress.retry or designs[0]], self._engine.sizing)
+        self._engine.costs(checked)  # A damaged file must not send the kernels out of bounds.
         self._design = checked[0]
-        for (case, _), design in zip(state["models"], checked[1:], strict=True):
+        for (case, _), design in zip(state["models"], checked[1:-1], strict=True):
             if (model := self._cases.solve(design, case)[1]) is not None:
                 self._cases.keep(case, model)
