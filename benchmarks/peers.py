@@ -11,9 +11,10 @@ from epanet import toolkit  # Before WNTR loads its own EPANET, which has the sa
 from wntr.epanet.toolkit import ENepanet
 
 import deap_mains as dm
+from deap_mains.network.library import DIAMETER, HEAD, INITIAL_STATUS
 from deap_mains.network.normalise import normalise
 
-DIAMETER, INITIAL_STATUS, HEAD, COLD_START = 0, 4, 10, 10
+COLD_START = 10
 
 
 def _sizes(problem: dm.Problem, unit: float) -> list[list[float]]:

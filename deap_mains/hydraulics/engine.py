@@ -3,6 +3,7 @@
 import math
 import pickle
 import threading
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from .batch_solver import BatchSolver, unsupported
 from .epanet_solver import EpanetSolver
 from .grading import UNSOLVED, grade_states, grade_supply
 from .loading import build_loadings
-from .sizing import build_sizing, sum_costs
+from .sizing import as_designs, build_sizing, sum_costs
 from .state import HydraulicState
 
 ENGINES = ("wntr", "batch")
@@ -106,6 +107,12 @@ class Engine:
             if not np.isfinite(costs).all():
                 raise InputError("Your cost function gave NaN or infinity. Return a finite number.")
         return costs
+
+    def checked(self, genes: Sequence[int]) -> Genes:
+        """A copy of one design that the kernels can trust."""
+        designs = as_designs([genes], self.sizing)
+        self.costs(designs)
+        return designs[0]
 
     def violations(self, designs: Genes) -> Floats:
         """Each design's violation over all cases; 0 means that it meets every limit."""

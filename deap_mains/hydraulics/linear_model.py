@@ -65,6 +65,11 @@ class CaseModel(NamedTuple):
         return np.abs(self.panels[0].links[:, LOSS])
 
 
+def slackest(models: dict[int, CaseModel]) -> int:
+    """The case with the largest margin. Ties go by number, so the dict's order does not matter."""
+    return max(models, key=lambda case: (models[case].margin, case))
+
+
 class CaseModels:
     """The models of the cases that bind most."""
 
@@ -96,7 +101,7 @@ class CaseModels:
         self.models.pop(case, None)
         self.models[case] = model
         if len(self.models) > MOST_CASES:
-            del self.models[max((held.margin, other) for other, held in self.models.items())[1]]
+            del self.models[slackest(self.models)]
 
     def margins(self, design: Genes) -> dict[int, float]:
         """The least slack in m that each model expects for a design."""

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..compiled import Flags, Genes
 from ..hydraulics.grading import Score
-from ..hydraulics.linear_model import FEW_CASES, MOST_CASES, CaseModel, CaseModels
-from ..hydraulics.sizing import as_designs
+from ..hydraulics.linear_model import FEW_CASES, MOST_CASES, CaseModel, CaseModels, slackest
 from .local_model import LocalModel
 from .proposals import LAST_TEMPERATURE, Proposer
 from .sequences import Mutable, assign
@@ -92,8 +91,7 @@ class Annealing:
         self._model, self._engine, self._evaluate = model, model.engine, evaluate
         self._rounds, self._temperature = rounds, max(temperature, LAST_TEMPERATURE)
         self._trial = copy.deepcopy(individual)
-        self._design: Genes = as_designs([individual], self._engine.sizing)[0].copy()
-        self._engine.costs(self._design[None])
+        self._design = self._engine.checked(individual)
         self._cases = CaseModels(self._engine, model.frame)
         self._proposer = Proposer(model, self._cases, max(rounds, 1), weight)
         self.progress = _Progress()
@@ -106,7 +104,7 @@ class Annealing:
         heat = self._temperature * (LAST_TEMPERATURE / self._temperature) ** min(cooled, 1.0)
         is_landing, design = cooled > 1, previous.copy()
         if progress.retry is not None:
-            design[:], progress.retry = progress.retry, None
+            design, progress.retry = self._engine.checked(progress.retry), None
         elif progress.round > 1:
             design = proposer.propose(previous, heat, progress.spare_head, is_landing)
         self._model.reconnect(design, previous, surely=not self._cases.models)
@@ -137,9 +135,9 @@ class Annealing:
         violation, solved[case] = self._cases.solve(design, case)
         if len(solved) > 2 * MOST_CASES:  # Thousands of models would fill the memory.
             held = self._cases.models
-            spare = [(m.margin, c) for c, m in solved.items() if m is not None and c not in held]
+            spare = {c: m for c, m in solved.items() if m is not None and c not in held}
             if len(spare) > MOST_CASES:
-                del solved[max(spare)[1]]
+                del solved[slackest(spare)]
         return violation
 
     def _solve_binding(self, design: Genes, is_landing: bool) -> Solved:
@@ -241,10 +239,7 @@ class Annealing:
         scores = {key: tuple(state["progress"][key]) for key in ("best_score", "to_beat")}
         self.progress = _Progress(**state["progress"] | scores)
         self._proposer.restore(state["learnt"])
-        designs = [state["design"], *(design for _, design in state["models"])]
-        checked = as_designs([*designs, self.progress.retry or designs[0]], self._engine.sizing)
-        self._engine.costs(checked)  # A damaged file must not send the kernels out of bounds.
-        self._design = checked[0]
-        for (case, _), design in zip(state["models"], checked[1:-1], strict=True):
-            if (model := self._cases.solve(design, case)[1]) is not None:
+        self._design = self._engine.checked(state["design"])
+        for case, genes in state["models"]:
+            if (model := self._cases.solve(self._engine.checked(genes), case)[1]) is not None:
                 self._cases.keep(case, model)
